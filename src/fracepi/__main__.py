@@ -1,0 +1,3 @@
+from fracepi.cli.app import main
+
+main()

@@ -1,0 +1,62 @@
+"""The `fracepi` command: its subcommands, and how failures become exit codes."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from fracepi._version import __version__
+from fracepi.cli import data, library, simulate
+from fracepi.cli.output import tell
+from fracepi.errors import FracepiError, FracepiWarning, InputError
+
+app = typer.Typer(
+    help="Compartmental models under fractional operators.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (
+    library.models,
+    library.new,
+    simulate.simulate,
+    data.data,
+    data.download,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fracepi {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _global_options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Only declares `--version`."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Exit with 0, with 2 for bad input, or with 1 for a numerical failure."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # A console may lack Greek letters.
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", FracepiWarning)
+        warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+        try:
+            app(args=arguments, prog_name="fracepi")
+        except FracepiError as error:
+            tell(f"error: {error}")
+            sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,69 @@
+"""The exceptions and the warning that fracepi raises."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+
+class FracepiError(Exception):
+    """The base of every failure that fracepi reports."""
+
+
+class InputError(FracepiError, ValueError):
+    """An argument, option or file cannot be used. The command line exits with 2."""
+
+
+class ModelError(InputError):
+    """A mistake in a model."""
+
+
+class DataError(InputError):
+    """A data file cannot be read, or can be read in more than one way."""
+
+
+class NumericalError(FracepiError, ArithmeticError):
+    """A computation failed, so it has no numbers to give. The command line exits with 1.
+
+    `time` and `state` say where, when the failure belongs to a point of a run.
+    """
+
+    def __init__(self, message: str, time: float | None = None, state: str | None = None) -> None:
+        super().__init__(message)
+        self.time = time
+        self.state = state
+
+
+class FracepiWarning(UserWarning):
+    """A result was computed, but there is a reason to doubt what it means."""
+
+
+_PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep  # noqa: PTH120  (pathlib is slow to import)
+
+
+def warn(message: str) -> None:
+    """Raise a `FracepiWarning` that points at the user's line, not at ours."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, FracepiWarning, stacklevel=level)
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """The end of an "unknown name" message: the nearest known name, or else the choices."""
+    import difflib
+
+    names = list(known)
+    by_folded_case = {name.casefold(): name for name in reversed(names)}
+    nearest = difflib.get_close_matches(str(word).casefold(), by_folded_case, n=1)
+    if nearest:
+        return f"did you mean `{by_folded_case[nearest[0]]}`?"
+    if not names:
+        return "there are none to choose from"
+    shown = ", ".join(f"`{name}`" for name in names[:20])
+    return f"choose from {shown}" + (", ..." if len(names) > 20 else "")

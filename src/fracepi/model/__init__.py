@@ -1,0 +1,1 @@
+"""Model files, expressions, code generation and the library."""

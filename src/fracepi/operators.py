@@ -1,0 +1,369 @@
+"""The operators, as frozen values.
+
+Each deterministic operator turns D y = f(t, y) into the same integral equation,
+
+    y(t) = y0 + a [g(t, y(t)) - c g(0, y0)] + b I^beta g (t),
+    g(t, y) = nu (t + origin)^(nu - 1) f(t, y),
+
+where I^beta is the Riemann-Liouville integral and nu the fractal dimension.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+
+from fracepi.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+PerState = float | tuple[float, ...]
+Start = Literal["jump", "continuous"]
+
+
+class Coefficients(NamedTuple):
+    """One state's a, b, beta and nu in the integral equation."""
+
+    a: float
+    b: float
+    beta: float
+    nu: float
+
+
+@dataclass(frozen=True, init=False)
+class Deterministic:
+    """What the four deterministic operators share."""
+
+    kind: ClassVar[str]
+    _title: ClassVar[str]
+
+    order: PerState
+    _: KW_ONLY
+    fractal: PerState
+    origin: float
+
+    def _fill(self, order: ArrayLike, fractal: ArrayLike, origin: float) -> None:
+        vars(self).update(
+            order=_in_unit_interval("order", order),
+            fractal=_in_unit_interval("fractal", fractal),
+            origin=_number("origin", origin),
+        )
+        if self.origin < 0:
+            raise InputError(f"origin must be 0 or more, not {self.origin:g}")
+        if self.origin == 0 and self.fractal != 1:
+            self._check_weight_at_zero()
+
+    def _check_weight_at_zero(self) -> None:
+        size = max(len(_each(self.order)), len(_each(self.fractal)))
+        for a, _, beta, nu in self._coefficients(size):
+            if nu < 1 and a > 0:
+                raise InputError(
+                    f"{self._title} with fractal dimension {nu:g} has no solution at origin 0, "
+                    "where the fractal weight is infinite; use a positive origin (the default is 1)"
+                )
+            if nu < 1 and beta + nu <= 1:
+                raise InputError(
+                    f"order {beta:g} plus fractal dimension {nu:g} must exceed 1 at origin 0, or "
+                    "the solution is not continuous there; raise one, or use a positive origin"
+                )
+
+    def _kernel(self, order: float) -> tuple[float, float, float]:
+        return 0.0, 1.0, order
+
+    def _coefficients(self, size: int) -> list[Coefficients]:
+        """The integral equation of each of `size` states."""
+        if isinstance(self.order, float) and isinstance(self.fractal, float):
+            return [Coefficients(*self._kernel(self.order), self.fractal)] * size
+        orders = _one_per_state("order", self.order, size)
+        fractals = _one_per_state("fractal", self.fractal, size)
+        return [
+            Coefficients(*self._kernel(order), nu)
+            for order, nu in zip(orders, fractals, strict=True)
+        ]
+
+    @property
+    def _continuous(self) -> bool:
+        """Whether c = 1 in the integral equation."""
+        return False
+
+    def __str__(self) -> str:
+        return ", ".join([self._title, *self._details()])
+
+    def _details(self) -> list[str]:
+        details = [] if self.kind == "classical" else [_describe("order", self.order)]
+        if set(_each(self.fractal)) != {1}:
+            details.append(_describe("fractal dimension", self.fractal))
+            if self.origin != (1 if isinstance(self, NonSingular) else 0):
+                details.append(f"origin {self.origin:g}")
+        return details
+
+
+@dataclass(frozen=True, init=False)
+class Classical(Deterministic):
+    """The ordinary derivative: y' = g(t, y)."""
+
+    kind = "classical"
+    _title = "Classical"
+
+    order: PerState = field(default=1.0, init=False, repr=False)
+
+    def __init__(self, *, fractal: ArrayLike = 1.0, origin: float = 0.0) -> None:
+        self._fill(1.0, fractal, origin)
+
+
+@dataclass(frozen=True, init=False)
+class Caputo(Deterministic):
+    """Power-law memory: y = y0 + I^order g."""
+
+    kind = "caputo"
+    _title = "Caputo"
+
+    def __init__(self, order: ArrayLike, *, fractal: ArrayLike = 1.0, origin: float = 0.0) -> None:
+        self._fill(order, fractal, origin)
+
+
+@dataclass(frozen=True, init=False)
+class NonSingular(Deterministic):
+    """The operators with a bounded kernel. Their term a g makes the state jump when g does."""
+
+    _default_start: ClassVar[Start]
+
+    _: KW_ONLY
+    start: Start
+    normalisation: float | None
+
+    def __init__(
+        self,
+        order: ArrayLike,
+        *,
+        fractal: ArrayLike = 1.0,
+        origin: float = 1.0,
+        start: Start | None = None,
+        normalisation: float | None = None,
+    ) -> None:
+        if start not in (None, "jump", "continuous"):
+            raise InputError(f"unknown start `{start}`; {suggest(start, ['jump', 'continuous'])}")
+        if normalisation is not None:
+            normalisation = _number("normalisation", normalisation)
+            if normalisation <= 0:
+                raise InputError(f"normalisation must be above 0, not {normalisation:g}")
+        vars(self).update(start=start or self._default_start, normalisation=normalisation)
+        self._fill(order, fractal, origin)
+
+    @property
+    def _continuous(self) -> bool:
+        return self.start == "continuous"
+
+    def _details(self) -> list[str]:
+        details = super()._details()
+        if self.start != self._default_start:
+            details.append(f"{self.start} start")
+        if self.normalisation is not None:
+            details.append(f"normalisation {self.normalisation:g}")
+        return details
+
+
+@dataclass(frozen=True, init=False)
+class CaputoFabrizio(NonSingular):
+    """Exponential kernel: a = (1 - order)/M, b = order/M, beta = 1.
+
+    The normalisation M defaults to 1, and the start to "continuous".
+    """
+
+    kind = "cf"
+    _title = "Caputo-Fabrizio"
+    _default_start = "continuous"
+
+    def _kernel(self, order: float) -> tuple[float, float, float]:
+        scale = self.normalisation or 1.0
+        return (1 - order) / scale, order / scale, 1.0
+
+
+@dataclass(frozen=True, init=False)
+class AtanganaBaleanu(NonSingular):
+    """Mittag-Leffler kernel: a = (1 - order)/M, b = order/M, beta = order.
+
+    The normalisation M defaults to 1 - order + order/Gamma(order), and the start to "jump".
+    """
+
+    kind = "ab"
+    _title = "Atangana-Baleanu"
+    _default_start = "jump"
+
+    def _kernel(self, order: float) -> tuple[float, float, float]:
+        scale = self.normalisation or 1 - order + order / math.gamma(order)
+        return (1 - order) / scale, order / scale, order
+
+
+@dataclass(frozen=True, init=False)
+class Stochastic:
+    """Multiplicative Ito noise: dy_i = f_i dt + noise_i y_i dB_i, with independent B_i.
+
+    `noise` is a number, one per state, or a mapping from compartment names (others get none).
+    """
+
+    kind: ClassVar[str] = "stochastic"
+
+    noise: PerState | Mapping[str, float] = field(hash=False)
+
+    def __init__(self, noise: ArrayLike | Mapping[str, float]) -> None:
+        checked: PerState | dict[str, float]
+        if isinstance(noise, Mapping):
+            checked = {name: _number(f"noise on {name}", level) for name, level in noise.items()}
+            levels = tuple(checked.values())
+        else:
+            checked = _numbers("noise", noise)
+            levels = _each(checked)
+        if any(level < 0 for level in levels):
+            raise InputError(f"noise must be 0 or more, not {min(levels):g}")
+        vars(self).update(noise=checked)
+
+    def _levels(self, names: Sequence[str]) -> tuple[float, ...]:
+        """The noise on each of the named states."""
+        if not isinstance(self.noise, Mapping):
+            return _one_per_state("noise", self.noise, len(names))
+        for name in self.noise:
+            if name not in names:
+                raise InputError(f"noise on unknown compartment `{name}`; {suggest(name, names)}")
+        return tuple(self.noise.get(name, 0.0) for name in names)
+
+    def __str__(self) -> str:
+        return "Stochastic"
+
+
+class Piece(NamedTuple):
+    """An operator and the time at which it ends."""
+
+    operator: Deterministic | Stochastic
+    until: float
+
+
+@dataclass(frozen=True, init=False)
+class Piecewise:
+    """Operators in turn. Each restarts the memory from the state that the last one reached.
+
+    Give `(operator, until)` pairs. The last piece needs no end:
+
+        Piecewise((Classical(), 50), (AtanganaBaleanu(0.9), 60), Stochastic(0.1))
+    """
+
+    kind: ClassVar[str] = "piecewise"
+
+    pieces: tuple[Piece, ...]
+
+    def __init__(self, *pieces: Any) -> None:
+        if len(pieces) == 1 and isinstance(pieces[0], list | tuple) and not _is_pair(pieces[0]):
+            pieces = tuple(pieces[0])
+        if not pieces:
+            raise InputError("Piecewise needs a piece, such as (Classical(), 50)")
+        checked: list[Piece] = []
+        for number, piece in enumerate(pieces, start=1):
+            operator, until = piece if _is_pair(piece) else (piece, None)
+            if not isinstance(operator, Deterministic | Stochastic):
+                raise InputError(
+                    f"piece {number} is {piece!r}; give (operator, until), as in (Caputo(0.8), 50)"
+                )
+            if until is None or until == math.inf:
+                if number < len(pieces):
+                    raise InputError(f"piece {number} needs an end time; only the last needs none")
+                until = math.inf
+            else:
+                until = _number(f"the end of piece {number}", until)
+            begins = checked[-1].until if checked else 0.0
+            if until <= begins:
+                raise InputError(
+                    f"piece {number} ends at {until:g} but begins at {begins:g}; "
+                    "give end times that increase"
+                )
+            checked.append(Piece(operator, until))
+        vars(self).update(pieces=tuple(checked))
+
+    def __str__(self) -> str:
+        return "; ".join(
+            str(operator) if until == math.inf else f"{operator} to t = {until:g}"
+            for operator, until in self.pieces
+        )
+
+
+Operator = Deterministic | Stochastic | Piecewise
+
+KINDS: Mapping[str, type[Deterministic]] = {
+    operator.kind: operator for operator in (Classical, Caputo, CaputoFabrizio, AtanganaBaleanu)
+}
+
+
+def check_operator(operator: object) -> Operator:
+    """The operator itself, or an error that shows what one looks like."""
+    if isinstance(operator, Operator):
+        return operator
+    raise InputError(
+        f"{operator!r} is not an operator; use one such as fe.Classical(), fe.Caputo(0.8), "
+        "fe.CaputoFabrizio(0.8) or fe.AtanganaBaleanu(0.8)"
+    )
+
+
+def _is_pair(piece: object) -> bool:
+    return (
+        isinstance(piece, list | tuple)
+        and len(piece) == 2
+        and (piece[1] is None or isinstance(piece[1], Real))
+    )
+
+
+def _number(name: str, value: Any) -> float:
+    if type(value) is not float:
+        try:
+            if isinstance(value, str | bytes | bool):
+                raise TypeError
+            value = float(value)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"{name} must be a number, not {value!r}") from None
+    if not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value}")
+    return value
+
+
+def _numbers(name: str, value: Any) -> PerState:
+    if isinstance(value, float | str) or getattr(value, "ndim", 1) == 0:
+        return _number(name, value)
+    if isinstance(value, Mapping | set):
+        raise InputError(f"give {name} as a number, or as a list with one number per state")
+    if not isinstance(value, Iterable):
+        return _number(name, value)
+    numbers = tuple(_number(name, item) for item in value)
+    if not numbers:
+        raise InputError(f"{name} is empty; give a number, or one per state")
+    return numbers
+
+
+def _in_unit_interval(name: str, value: Any) -> PerState:
+    if type(value) is float and 0 < value <= 1:
+        return value
+    numbers = _numbers(name, value)
+    for number in _each(numbers):
+        if not 0 < number <= 1:
+            raise InputError(f"{name} must be above 0 and at most 1, not {number:.12g}")
+    return numbers
+
+
+def _each(value: PerState) -> tuple[float, ...]:
+    return value if isinstance(value, tuple) else (value,)
+
+
+def _one_per_state(name: str, value: PerState, size: int) -> tuple[float, ...]:
+    if not isinstance(value, tuple):
+        return (value,) * size
+    if len(value) != size:
+        raise InputError(
+            f"{name} has {len(value)} values for {size} states; give one number, or one per state"
+        )
+    return value
+
+
+def _describe(name: str, value: PerState) -> str:
+    low, high = min(_each(value)), max(_each(value))
+    return f"{name} {low:.8g}" if low == high else f"{name}s {low:.8g} to {high:.8g}"

@@ -1,0 +1,1 @@
+"""Plots, HTML and LaTeX, made from result objects."""

@@ -1,0 +1,1 @@
+"""A model and an operator in, a run out."""
