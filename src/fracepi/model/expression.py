@@ -69,3 +69,16 @@ def children(node: Expression) -> tuple[Expression, ...]:
         case Power(base, exponent):
             return base, exponent
     return ()
+
+
+def names_in(expression: Expression) -> frozenset[str]:
+    """Every name that the expression reads."""
+    names = set()
+    pending = [expression]
+    while pending:
+        node = pending.pop()
+        if type(node) is Symbol:
+            names.add(node.name)
+        elif type(node) is not Number:
+            pending += children(node)
+    return frozenset(names)

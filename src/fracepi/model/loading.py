@@ -1,0 +1,64 @@
+"""Models from the library and from files."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from fracepi._text import decode, read_bytes
+from fracepi.errors import ModelError, suggest
+from fracepi.model import limits
+from fracepi.model.blueprint import read_blueprint
+from fracepi.model.model import Model
+from fracepi.model.names import shorten
+from fracepi.model.overrides import Overrides
+
+_LIBRARY = Path(__file__).with_name("library")
+_TEXTBOOK = ("sir", "seir")
+
+
+def models() -> tuple[str, ...]:
+    """The names of the library's models, for `load`."""
+    names = {path.stem for path in _LIBRARY.glob("*.toml")}
+    return (*_TEXTBOOK, *sorted(names.difference(_TEXTBOOK)))
+
+
+def load(name_or_path: str | os.PathLike[str], scenario: str | None = None) -> Model:
+    """A library model by name, or a model file by path, optionally in one of its scenarios.
+
+    A library name always means the library's model; write `./sir` for a file of that name.
+    """
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise ModelError(f"give a library name or a path, not {shorten(repr(name_or_path))}")
+    if name_or_path in models():
+        return parse_model(library_text(str(name_or_path)), str(name_or_path), scenario)
+    return parse_model(_file_text(os.fspath(name_or_path)), os.fspath(name_or_path), scenario)
+
+
+def parse_model(text: str, source: str, scenario: str | None = None) -> Model:
+    """The model in `text`. `source` names it in messages, and is its name if it has none."""
+    return Model._of(read_blueprint(text, source), scenario, Overrides())
+
+
+def library_text(name: str) -> str:
+    if name not in models():
+        raise ModelError(f"unknown library model `{shorten(name)}`; {suggest(name, models())}")
+    return (_LIBRARY / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def _file_text(given: str) -> str:
+    if "\n" in given:
+        raise ModelError("give the path of a model file, not its text; save the text first")
+    path = os.path.expanduser(given)  # noqa: PTH111  (pathlib raises for an unknown user)
+    if _is_bare_name(given) and not os.path.exists(path):  # noqa: PTH110  (never raises)
+        beside = os.path.isfile(f"{path}.toml")  # noqa: PTH113
+        remedy = f"did you mean `{given}.toml`?" if beside else suggest(given, models())
+        raise ModelError(f"`{shorten(given)}` is neither a library model nor a file; {remedy}")
+    decoded = decode(read_bytes(path, limits.FILE_BYTES, ModelError))
+    if decoded is None:
+        raise ModelError(f"{given} is not a text file; save the model as plain text (TOML)")
+    return decoded[0]
+
+
+def _is_bare_name(given: str) -> bool:
+    return not any(mark in given for mark in "./\\")
