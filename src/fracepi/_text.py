@@ -22,14 +22,15 @@ def read_bytes(path: str | os.PathLike[str], limit: int, error: type[InputError]
     """The file's bytes, or `error` if it cannot be read or has more than `limit` of them."""
     try:
         with Path(path).open("rb") as file:
-            data = file.read(limit + 1)
+            too_large = os.fstat(file.fileno()).st_size > limit
+            data = b"" if too_large else file.read(limit + 1)  # A pipe has no size.
     except FileNotFoundError:
         raise error(f"{path}: no such file; check the path") from None
     except IsADirectoryError:
         raise error(f"{path} is a folder; give the path of a file") from None
     except (OSError, ValueError) as problem:
         raise error(f"{path}: cannot read it ({problem}); check the path") from None
-    if len(data) > limit:
+    if too_large or len(data) > limit:
         raise error(f"{path} is over the limit of {limit / 2**20:g} MiB; use a smaller file")
     return data
 

@@ -1,0 +1,101 @@
+"""What a column's header says about it."""
+
+from __future__ import annotations
+
+import enum
+import re
+from collections.abc import Sequence
+
+from fracepi.data.words import key, words
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_DATE_WORDS = _set("date dates datum fecha data datetime timestamp meldedatum tarih tanggal 日期")
+_DAY_KEYS = _set("t day days time times tag tage dia dias jour jours giorno daynumber dayno")
+_WEEK_KEYS = _set("week weeks woche semana semaine weeknumber epiweek")
+_UNIT_WORDS = _set("d day days in")
+_NOT_SERIES = _set(
+    "lat latitude lon long lng longitude population pop bevoelkerung bevolkerung fips uid id index "
+    "code code3 year month week weekday epiweek dayofweek yyyymmdd"
+)
+# From the widest kind of place to the narrowest.
+_PLACE_LEVELS = (
+    _set(
+        "country countryregion countryname countriesandterritories location locationname entity "
+        "nation pais pays land isocode countrycode iso2 iso3 code"
+    ),
+    _set("region regionname regioncode area areaname"),
+    _set("province provincestate state bundesland"),
+    _set("admin2 county district"),
+)
+_TOTALS_WORD = re.compile(r"cum|cumsum|cumu\w*|kum|kumul\w*|ac+umul\w*|running|cum(cases|deaths)")
+_TOTAL_WORD = re.compile(r"tot|total\w*|\w*gesamt")
+_PLAIN_WORDS = _set(
+    "new daily weekly neu neue nuevos novos nuovi nouveaux incidence incident inzidenz tage "
+    "current currently active prevalence bed beds icu occupancy occupied patients "
+    "rate index share smoothed average"
+)
+_NEW_PLACE = re.compile(
+    r"\bnew (york|zealand|jersey|mexico|hampshire|south|brunswick|caledonia|delhi|england|guinea"
+    r"|orleans|haven|castle|taipei)\b"
+)
+
+
+class Claim(enum.Enum):
+    """What the layout or the header says about whether a series is a running total."""
+
+    KNOWN_TOTALS = enum.auto()
+    TOTALS = enum.auto()  # `cumulative_cases`
+    TOTAL_OF = enum.auto()  # `total_cases`, which some files use for a day's total
+    TOTAL = enum.auto()  # `total`, which is often a sum of other columns
+    PLAIN = enum.auto()  # `new_cases`, `in_bed`
+    NOTHING = enum.auto()
+
+
+def claim(header: str) -> Claim:
+    parts = _NEW_PLACE.sub("", " ".join(words(header))).split()
+    if any(map(_TOTALS_WORD.fullmatch, parts)):
+        return Claim.TOTALS
+    if _PLAIN_WORDS.intersection(parts) or "in hospital" in " ".join(parts):
+        return Claim.PLAIN
+    if any(map(_TOTAL_WORD.fullmatch, parts)):
+        return Claim.TOTAL if len(key(header)) <= len("gesamt") else Claim.TOTAL_OF
+    return Claim.NOTHING
+
+
+def names_dates(header: str) -> bool:
+    return bool(_DATE_WORDS.intersection(words(header)))
+
+
+def names_days(header: str) -> bool:
+    first, *rest = words(header) or [""]
+    return key(header) in _DAY_KEYS or (
+        first in _DAY_KEYS and (_UNIT_WORDS.issuperset(rest) or rest[0] in ("since", "after"))
+    )
+
+
+def names_weeks(header: str) -> bool:
+    return key(header) in _WEEK_KEYS
+
+
+def names_time(header: str) -> bool:
+    return names_dates(header) or names_days(header) or names_weeks(header)
+
+
+def names_week_starts(header: str) -> bool:
+    return bool(re.search(r"week(start|begin|commenc)|startofweek", key(header)))
+
+
+def names_no_series(header: str) -> bool:
+    """Coordinates, codes, row numbers and the like: numbers, but not observations."""
+    return key(header) in _NOT_SERIES or not header or header.startswith("Unnamed: ")
+
+
+def place_columns(header: Sequence[str]) -> list[list[int]]:
+    """The columns that name places, in levels from country to county."""
+    keys = [key(name) for name in header]
+    levels = [[i for i, name in enumerate(keys) if name in level] for level in _PLACE_LEVELS]
+    return [level for level in levels if level]

@@ -1,0 +1,251 @@
+"""`read_data`: from files and DataFrames to `Data`."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from fracepi.data import layouts, selection, timeline
+from fracepi.data.columns import Roles, read_columns
+from fracepi.data.dates import When, to_time
+from fracepi.data.headers import place_columns
+from fracepi.data.layouts import Layout
+from fracepi.data.report import Report
+from fracepi.data.selection import Place
+from fracepi.data.series import View
+from fracepi.data.sheet import Sheet, first_time_column
+from fracepi.data.sources import open_file, open_frame
+from fracepi.data.table import Data, empty_window, known_name
+from fracepi.data.timeline import Timeline
+from fracepi.data.words import listing
+from fracepi.errors import DataError, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | pd.Series[Any] | Mapping[str, Any]"
+Where = Mapping[str, object] | str | Sequence[str]
+
+
+@dataclass(frozen=True)
+class _Request:
+    region: str | None
+    where: dict[str, list[str]]
+    end: When | None
+    date_format: str | None
+    decimal: str | None
+    time: str | None
+
+
+@dataclass(frozen=True)
+class _Opened:
+    """`label` names the source in messages, and `stem` in the names of series that clash."""
+
+    sheet: Sheet
+    label: str
+    stem: str
+    kind: str
+
+
+@dataclass(frozen=True)
+class _Read:
+    reports: list[Report]
+    dated: bool
+    region: str | None
+    notes: list[str] = field(default_factory=list)
+
+
+def read_data(
+    source: Source | Sequence[Source],
+    *,
+    region: str | None = None,
+    where: Where | None = None,
+    start: When | None = None,
+    end: When | None = None,
+    cumulative: bool | str | Iterable[str] | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    time: str | None = None,
+    sheet: str | None = None,
+) -> Data:
+    """Read observed series, and join them by date if there are several sources.
+
+    `source` is a CSV, TSV or Excel file, a DataFrame, a Series, a mapping of columns, or a list of
+    those. `region` and `where` (`{"age": ["00-04", "05-14"]}` or `"age=80+"`) choose rows, and
+    `start` and `end` a window; nothing after `end` is used.
+
+    The rest settle what a file leaves open, and a `DataError` asks for them when needed:
+    `cumulative` (True, False, or the names of the running totals), `date_format` (`"dmy"`, or one
+    like `"%d/%m/%Y"`), the `decimal` mark, the `time` column and a workbook's `sheet`.
+    """
+    if decimal not in (None, ".", ","):
+        raise DataError(f"the decimal mark is `.` or `,`, not `{decimal}`")
+    request = _Request(region, _conditions(where), end, date_format, decimal, time)
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    if not sources:
+        raise DataError("the list of sources is empty; give at least one file")
+    opened = [_open(one, number, sheet) for number, one in enumerate(sources, 1)]
+    _check_conditions(opened, request)
+    data = _join(opened, [_read_naming_source(one, request) for one in opened])
+    if cumulative is not None:
+        data = replace(data, _told=_told(cumulative, data.names))
+    if region is not None and not any(place_columns(one.sheet.header) for one in opened):
+        data = _region_as_column(data, region)
+    data = data.window(start)
+    doubts = [data._doubt(name) for name in data.names]
+    if all(doubts):
+        raise DataError(doubts[0])
+    return data
+
+
+def _conditions(where: Where | None) -> dict[str, list[str]]:
+    conditions: dict[str, list[str]] = {}
+    if isinstance(where, Mapping):
+        for column, wanted in where.items():
+            several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+            values = wanted if several and isinstance(wanted, Iterable) else [wanted]
+            conditions[str(column)] = [str(value) for value in values]
+            if not conditions[str(column)]:
+                raise DataError(f"`where` has no values for `{column}`; give at least one")
+        return conditions
+    for text in [where] if isinstance(where, str) else where or ():
+        column, equals, value = str(text).partition("=")
+        if not equals or not column.strip():
+            raise DataError(f"`--where {text}` must have the form COLUMN=VALUE, such as `age=80+`")
+        conditions.setdefault(column.strip().casefold(), []).append(value.strip())
+    return conditions
+
+
+def _told(cumulative: Any, names: tuple[str, ...]) -> bool | tuple[str, ...]:
+    if isinstance(cumulative, str):
+        cumulative = [cumulative]
+    if isinstance(cumulative, Iterable):
+        return tuple(known_name(name, names) for name in cumulative)
+    return bool(cumulative)
+
+
+def _open(source: object, number: int, sheet_name: str | None) -> _Opened:
+    if isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        sheet, kind = open_file(path, sheet_name)
+        return _Opened(sheet, str(source), path.stem, kind)
+    return _Opened(open_frame(source), f"table {number}", f"table{number}", "given in Python")
+
+
+def _check_conditions(opened: list[_Opened], request: _Request) -> None:
+    """A condition applies to the sources that have its column, and one of them must."""
+    for name in request.where:
+        if all(one.sheet.find(name) is None for one in opened):
+            known = [header for one in opened for header in one.sheet.header if header]
+            raise DataError(
+                f"there is no column `{name}` to choose rows by; {suggest(name, known)}"
+            )
+
+
+def _read_naming_source(opened: _Opened, request: _Request) -> _Read:
+    try:
+        return _read(opened, request)
+    except DataError as error:
+        raise DataError(f"{opened.label}: {error}") from None
+
+
+def _read(opened: _Opened, request: _Request) -> _Read:
+    sheet = opened.sheet
+    first_time = first_time_column(sheet.header)
+    layout = layouts.recognise(sheet.header, wide=first_time is not None)
+    labels = {column for level in place_columns(sheet.header) for column in level}
+    notes = [f"{opened.label}: {opened.kind}" + (f", {layout.value} layout" if layout else "")]
+    for name, wanted in request.where.items():
+        if (column := sheet.find(name)) is not None:
+            sheet = selection.choose_rows(sheet, column, wanted)
+            labels.add(column)
+            notes.append(f"rows where `{sheet.header[column]}` is {listing(wanted)}")
+    series = layouts.wide_series_name(opened.stem, layout)
+    if first_time is not None:  # A damaged header matters more than a missing region.
+        timeline.from_time_header(sheet.take([]), first_time, series, request.date_format)
+    place = _place(sheet, layout, request)
+    if first_time is None:
+        table = timeline.from_time_column(place.sheet, request.time, request.date_format)
+    else:
+        table = timeline.from_time_header(place.sheet, first_time, series, request.date_format)
+        labels = set(range(first_time))
+    if request.end is not None:
+        table = _until(table, request.end)
+    roles = Roles(labels, place.parts, request.decimal, sheet.separator)
+    reports, column_notes = read_columns(table, roles)
+    reports, layout_notes = layouts.settle(reports, layout)
+    reports = [
+        replace(report, slips=tuple((t, f"{opened.label}: {slip}") for t, slip in report.slips))
+        for report in reports
+        if report.times
+    ]
+    if not reports:
+        raise DataError("the chosen rows have no values; choose others")
+    notes += [*filter(None, [place.note]), *table.notes, *column_notes, *layout_notes]
+    return _Read(reports, table.dated, place.name or None, notes)
+
+
+def _place(sheet: Sheet, layout: Layout | None, request: _Request) -> Place:
+    levels = place_columns(sheet.header)
+    if request.region is not None and levels:
+        return selection.choose_place(sheet, str(request.region))
+    chosen = {sheet.find(name) for name in request.where}
+    if layout is not None and not any(chosen.intersection(level) for level in levels[1:]):
+        countries = selection.countries(sheet)
+        if len(countries) == 1:
+            return selection.choose_place(sheet, countries[0])
+        if countries and not chosen.intersection(levels[0]):
+            raise DataError(
+                f"it has {len(countries)} regions; choose one with `--region NAME` (`region=` in "
+                f"Python): {listing(countries, 8)}"
+            )
+    return Place(sheet, selection.only_place(sheet) or "")
+
+
+def _until(table: Timeline, end: When) -> Timeline:
+    last = to_time(end, table.dated)
+    kept = [i for i, time in enumerate(table.times) if time <= last]
+    if table.times and not kept:
+        raise empty_window(min(table.times), max(table.times), table.dated)
+    return replace(
+        table,
+        rows=[table.rows[i] for i in kept],
+        times=[table.times[i] for i in kept],
+        lines=[table.lines[i] for i in kept],
+    )
+
+
+def _join(opened: list[_Opened], parts: list[_Read]) -> Data:
+    if len({part.dated for part in parts}) > 1:
+        numbered = next(o.label for o, part in zip(opened, parts, strict=True) if not part.dated)
+        raise DataError(f"{numbered} has day numbers but other data have dates; give it dates too")
+    sources_with = Counter(name for part in parts for name in {r.name for r in part.reports})
+    reports: dict[str, Report] = {}
+    for source, (one, part) in enumerate(zip(opened, parts, strict=True)):
+        for report in part.reports:
+            stem = f"{one.stem}:{report.name}" if sources_with[report.name] > 1 else report.name
+            name, copy = stem, 1
+            while name in reports:
+                copy += 1
+                name = f"{stem}_{copy}"
+            reports[name] = replace(report, name=name, source=source)
+    regions = list(dict.fromkeys(part.region for part in parts if part.region))
+    notes = tuple(note for part in parts for note in part.notes)
+    region = ", ".join(regions) or None
+    return Data(region, tuple(reports.values()), View(parts[0].dated), _file_notes=notes)
+
+
+def _region_as_column(data: Data, region: str) -> Data:
+    """Without a column of places, a region can only be the name of some series."""
+    places = {name: name.rpartition(":")[2] for name in data.names}
+    names = [name for name, place in places.items() if selection.same_place(place, str(region))]
+    if not names:
+        raise DataError(
+            f"the data have no column of regions and no series `{region}`; leave out `--region`, "
+            f"or {suggest(region, dict.fromkeys(places.values())).replace('did you', 'do you')}"
+        )
+    return replace(data.select(*names), region=places[names[0]])

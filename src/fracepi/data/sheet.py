@@ -1,0 +1,163 @@
+"""A table of cells under a header, and finding that header among title rows."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from fracepi.data import headers
+from fracepi.data.dates import looks_like_date
+from fracepi.data.numbers import Cell, is_missing, is_number
+from fracepi.data.words import fold, key
+from fracepi.errors import DataError, suggest
+
+Row = str | Sequence[Cell]
+"""Cells, or a line not yet split: most lines of a large file belong to other countries."""
+
+_HEADER_SEARCH = 60
+_PADDING = " \t\n\xa0\u200b\ufeff\u202f\u3000"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`lines` numbers the rows as the user's editor does."""
+
+    header: list[str]
+    rows: list[Row]
+    lines: list[int]
+    separator: str | None = None
+
+    def take(self, indices: Iterable[int]) -> Sheet:
+        kept = list(indices)
+        return replace(self, rows=[self.rows[i] for i in kept], lines=[self.lines[i] for i in kept])
+
+    def labels(self, column: int) -> list[str]:
+        """One column as text, splitting no more of each line than it must."""
+        separator = self.separator or ","
+        labels = []
+        for row in self.rows:
+            quick = isinstance(row, str) and '"' not in row
+            cells = str(row).split(separator, column + 1) if quick else _split(row, separator)
+            labels.append(as_text(_trim(cells[column])) if column < len(cells) else "")
+        return labels
+
+    def cells(self) -> list[list[Cell]]:
+        """Every row, as wide as the header."""
+        width = len(self.header)
+        table = [cells_of(row, self.separator) for row in self.rows]
+        for line, row in zip(self.lines, table, strict=True):
+            if any(cell != "" for cell in row[width:]) and any(map(is_number, row)):
+                raise DataError(
+                    f"line {line} has {len(row)} cells but the header has {width}; name every "
+                    f"column, and put quotes round any value that contains `{self.separator}`"
+                )
+            row[:] = row[:width] + [""] * (width - len(row))
+        return table
+
+    def find(self, name: str) -> int | None:
+        """The column with this header, in any letter case."""
+        for spelling in (str, fold, key):
+            known = [spelling(header) for header in self.header]
+            if spelling(name) and spelling(name) in known:
+                return known.index(spelling(name))
+        return None
+
+    def require(self, name: str) -> int:
+        column = self.find(name)
+        if column is None:
+            raise DataError(f"there is no column `{name}`; {suggest(name, self.header)}")
+        return column
+
+
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def cells_of(row: Row, separator: str | None) -> list[Cell]:
+    return [_trim(cell) for cell in _split(row, separator or ",")]
+
+
+def under_header(rows: list[Row], lines: list[int], separator: str | None) -> Sheet:
+    """The table that starts at the header row."""
+    top = [cells_of(row, separator) for row in rows[:_HEADER_SEARCH]]
+    index = _header_index(top)
+    header = [" ".join(as_text(cell).split()) for cell in top[index]]
+    # Spreadsheets and our own CSV guard text that starts like a formula with an apostrophe.
+    header = [name[1:] if name[:2] in ("'=", "'+", "'-", "'@") else name for name in header]
+    if index + 1 == len(rows):
+        raise DataError("it has a header but no rows of data; check that the export finished")
+    return Sheet(header, rows[index + 1 :], lines[index + 1 :], separator)
+
+
+def first_time_column(header: Sequence[str]) -> int | None:
+    """Where the times begin in a header that has a column for each, or `None`."""
+    filled = [i for i, name in enumerate(header) if name]
+    dates = [i for i in filled if looks_like_date(header[i])]
+    if len(dates) >= 2:
+        first = dates[0]
+        while first and header[first - 1][:1].isdigit():  # A damaged date is still a time.
+            first -= 1
+        return first
+    numbers = [i for i in filled if is_number(header[i])]
+    if len(numbers) >= 3 and numbers == filled[-len(numbers) :]:
+        serial = all(header[i].isdecimal() and len(header[i]) == 5 for i in numbers)
+        if serial and not any(map(headers.names_time, header)):
+            return numbers[0]
+    return None
+
+
+def _header_index(top: list[list[Cell]]) -> int:
+    texts = [[as_text(cell) for cell in row] for row in top]
+    for index, row in enumerate(texts):
+        below = texts[index + 1 : index + 4]
+        if _heads_times(row, below) or _heads_a_column_per_date(row, below):
+            return index
+    with_values = [
+        i for i, row in enumerate(texts) if _filled(row) > 1 and any(map(_is_value, row))
+    ]
+    wordy = [i for i, row in enumerate(texts) if _filled(row) and not any(map(_is_value, row))]
+    above = [i for i in wordy if not with_values or i + 1 in with_values]
+    if not above and not with_values and wordy:
+        above = wordy[:1]
+    if not above:
+        raise DataError("it has no header; add a first row that names the columns: `date,cases`")
+    return max(above, key=lambda i: _filled(texts[i]))
+
+
+def _heads_times(row: list[str], below: list[list[str]]) -> bool:
+    if _filled(row) < 2 or any(map(looks_like_date, row)):
+        return False
+    times = [i for i, name in enumerate(row) if len(name) < 40 and headers.names_time(name)]
+    return any(i < len(other) and _is_value(other[i]) for i in times for other in below[:1])
+
+
+def _heads_a_column_per_date(row: list[str], below: list[list[str]]) -> bool:
+    first = first_time_column(row)
+    if first is None or not below or any(map(is_number, row[:first])):
+        return False
+    under = [cell for cell in below[0][first : first + 20] if not is_missing(cell)]
+    return all(is_number(cell) and not looks_like_date(cell) for cell in under[:2])
+
+
+def _is_value(text: str) -> bool:
+    return is_number(text) or looks_like_date(text)
+
+
+def _filled(row: list[str]) -> int:
+    return sum(map(bool, row))
+
+
+def _split(row: Row, separator: str) -> Sequence[Cell]:
+    if not isinstance(row, str):
+        return row
+    if '"' not in row and separator != " ":
+        return row.split(separator)
+    return next(csv.reader([row], delimiter=separator, skipinitialspace=True))
+
+
+def _trim(cell: Cell) -> Cell:
+    if not isinstance(cell, str):
+        return cell
+    cell = cell.strip(_PADDING)
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell

@@ -1,0 +1,220 @@
+"""`Data`: the series read from one or more files."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from fracepi.data import headers
+from fracepi.data.dates import When, show, to_time
+from fracepi.data.report import Report, spans_header
+from fracepi.data.series import Series, View, as_times, build_series
+from fracepi.data.totals import Cumulative, Verdict, decide, question
+from fracepi.data.words import fold
+from fracepi.errors import DataError, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False)
+class Data:
+    """Observed series by name, from `read_data`. `data[name]` gives one of them.
+
+    `region` is the place that the data are for, if the file names one.
+    """
+
+    region: str | None
+    _reports: tuple[Report, ...]
+    _view: View
+    _told: Cumulative = None
+    _file_notes: tuple[str, ...] = ()
+    _chosen: tuple[str, ...] | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The series that have values in the window."""
+        return tuple(self._visible)
+
+    @property
+    def dated(self) -> bool:
+        """Whether times are dates, and not day numbers."""
+        return self._view.dated
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the files were read, and every day to which a rule applied."""
+        return (*self._file_notes, *(note for name in self.names for note in self._notes_on(name)))
+
+    def __getitem__(self, name: str) -> Series:
+        name = self._known(name)
+        if doubt := self._doubt(name):
+            raise DataError(doubt)
+        if name not in self._built:
+            cumulative = bool(self._verdicts[name].cumulative)
+            self._built[name] = build_series(self._visible[name], cumulative, self._view)
+        return self._built[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def select(self, *names: str) -> Data:
+        """Only these series, in this order."""
+        if not names:
+            raise DataError("name at least one series to select")
+        return replace(self, _chosen=tuple(dict.fromkeys(map(self._known, names))))
+
+    def window(self, start: When | None = None, end: When | None = None) -> Data:
+        """Only the times from `start` to `end`, both included. Later rows are forgotten."""
+        first = self._view.start if start is None else to_time(start, self.dated)
+        data = replace(self, _view=replace(self._view, start=max(first, self._view.start)))
+        if end is not None:
+            last = to_time(end, self.dated)
+            cut = (report.until(last) for report in self._reports)
+            data = replace(data, _reports=tuple(report for report in cut if report.times))
+        if not data.names:
+            times = [t for r in self._visible.values() for t in r.times if t >= self._view.start]
+            raise empty_window(min(times), max(times), self.dated)
+        return data
+
+    def until(self, end: When) -> Data:
+        """What reading files that ended at this time would give."""
+        return self.window(end=end)
+
+    def as_reported(self) -> Data:
+        """With the rules for negative corrections and backlogs switched off."""
+        return replace(self, _view=replace(self._view, corrected=False))
+
+    def to_frame(self) -> pd.DataFrame:
+        """A column `date` or `t`, then each series as reported; running totals as differences."""
+        import pandas as pd
+
+        times, columns = self._aligned()
+        axis = as_times(times, self.dated)
+        frame = pd.DataFrame(columns, dtype=float)
+        frame.insert(0, self._time_header, axis.astype("M8[ns]") if self.dated else axis, True)
+        return frame
+
+    def __repr__(self) -> str:
+        lines = [f"Data for {self.region}" if self.region else "Data"]
+        for name, kind, count, first, last in self._overview():
+            lines.append(f"  {name}: {count} observations ({kind}), {first} to {last}")
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        rows = [("series", "read as", "observations", "from", "to"), *self._overview()]
+        cells = ("".join(f"<td>{html.escape(str(cell))}</td>" for cell in row) for row in rows)
+        body = "".join(f"<tr>{row}</tr>" for row in cells)
+        return f"<table><caption>{html.escape(self.region or 'Data')}</caption>{body}</table>"
+
+    @cached_property
+    def _built(self) -> dict[str, Series]:
+        return {}
+
+    @cached_property
+    def _verdicts(self) -> dict[str, Verdict]:
+        names = (report.name for report in self._reports)
+        return dict(zip(names, decide(self._reports, self._told), strict=True))
+
+    @cached_property
+    def _visible(self) -> dict[str, Report]:
+        reports = {r.name: r for r in self._reports if r.times[-1] >= self._view.start}
+        return {name: reports[name] for name in self._chosen or reports if name in reports}
+
+    @property
+    def _time_header(self) -> str:
+        return "date" if self.dated else "t"
+
+    def _known(self, name: str) -> str:
+        return known_name(name, self.names)
+
+    def _doubt(self, name: str) -> str | None:
+        """Why a series cannot be used yet. It stands in the way of no other series."""
+        for time, message in self._visible[name].slips:
+            if time >= self._view.start:
+                return message
+        verdict = self._verdicts[name]
+        return question(name, verdict) if verdict.cumulative is None else None
+
+    def _notes_on(self, name: str) -> list[str]:
+        if doubt := self._doubt(name):
+            return [doubt]
+        series, verdict = self[name], self._verdicts[name]
+        notes = []
+        if series.totals is not None:
+            notes.append(f"`{name}` is cumulative ({verdict.reason}); its counts are differences")
+            if len(series.totals) > len(series):
+                notes[0] += ", so its first row gives none"
+        elif verdict.reason:
+            notes.append(f"`{name}` is taken as it stands: {verdict.reason}")
+        begins, ends = series.reported.days_since("1970-01-01" if self.dated else 0)
+        if (missing := round(float((begins[1:] - ends[:-1]).sum()), 6)) > 0:
+            notes.append(f"`{name}` has no value for {missing:g} days: they are missing, not zero")
+        return notes + [f"`{name}`, {note}" for note in series.notes]
+
+    def _overview(self) -> list[tuple[str, str, int, str, str]]:
+        """For each series: its name, how it was read, its length, and its first and last time."""
+        rows = []
+        for name, report in self._visible.items():
+            times = [time for time in report.times if time >= self._view.start]
+            kind, count = "undecided", len(times)
+            if not self._doubt(name):
+                series = self[name]
+                count = len(series)
+                days = series.interval
+                kind = {1.0: "daily", 7.0: "weekly"}.get(days, f"every {days:g} days")
+                kind += ", from running totals" if series.cumulative else ""
+            first = times[-count]
+            rows.append((name, kind, count, show(first, self.dated), show(times[-1], self.dated)))
+        return rows
+
+    def _aligned(self) -> tuple[list[float], dict[str, list[Any]]]:
+        """Every time with an observation, and each series at those times (`None` if missing)."""
+        by_time = {n: {c.end: c.value for c in self[n].reported._counts} for n in self.names}
+        times = sorted(set().union(*by_time.values()))
+        return times, {name: [values.get(t) for t in times] for name, values in by_time.items()}
+
+    def _export(self) -> dict[str, list[Any]]:
+        """The columns of a CSV that reads back as the same observations, or as a question.
+
+        A series whose values alone would be read differently gets a column of its intervals.
+        """
+        times, columns = self._aligned()
+        counts = {name: self[name].reported._counts for name in self.names if len(self[name])}
+        bare = [
+            Report(name, tuple(c.end for c in cs), tuple(c.value for c in cs), headers.claim(name))
+            for name, cs in counts.items()
+        ]
+        for report, verdict in zip(bare, decide(bare, None), strict=True):
+            reread = build_series(report, False, View(self.dated, corrected=False)).reported
+            if verdict.cumulative or reread._counts != counts[report.name]:
+                spans = {count.end: count.end - count.begin for count in counts[report.name]}
+                columns[spans_header(report.name)] = [spans.get(time) for time in times]
+        axis = [show(time, True) for time in times] if self.dated else _whole_if_all_are(times)
+        return {self._time_header: axis} | {n: _whole_if_all_are(c) for n, c in columns.items()}
+
+
+def known_name(name: str, names: tuple[str, ...]) -> str:
+    """The series that a user means, in any letter case."""
+    if name in names:
+        return name
+    matches = [known for known in names if fold(known) == fold(str(name))]
+    if len(matches) != 1:
+        raise DataError(f"the data have no series `{name}`; {suggest(name, names)}")
+    return matches[0]
+
+
+def empty_window(first: float, last: float, dated: bool) -> DataError:
+    return DataError(
+        f"there are no observations in that window: the data run from {show(first, dated)} to "
+        f"{show(last, dated)}; check `--from` and `--to` (`start=` and `end=` in Python)"
+    )
+
+
+def _whole_if_all_are(values: list[Any]) -> list[Any]:
+    if all(value is None or value.is_integer() for value in values):
+        return [None if value is None else int(value) for value in values]
+    return values
