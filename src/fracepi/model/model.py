@@ -133,7 +133,7 @@ class Model:
         return {name: f.expression for name, f in self._variant.sheet.formulas.by_name.items()}
 
     def with_values(self, values: Mapping[str, float | str]) -> Model:
-        """Set parameters, initial values, `order` or `fractal`. What is defined from them follows."""
+        """Set parameters, initial values, `order` or `fractal`. Formulas follow them."""
         variant = set_values(self._variant, values)
         refuse_idle_values(variant, values.keys(), self._blueprint.for_orders)
         return self._with(self._overrides.with_values(values), variant)

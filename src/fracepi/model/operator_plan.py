@@ -172,7 +172,7 @@ def _kept_settings(base: Operator, kind: str) -> Table:
 
 
 def _piecewise(base: Operator, table: Table) -> Piecewise:
-    settings = {key: table[key] for key in ("order", "fractal", "start") if key in table}
+    settings: Table = {key: table[key] for key in ("order", "fractal", "start") if key in table}
     if "pieces" in table:
         pieces = table["pieces"]
         return Piecewise(*(_piece(base, settings, p, n) for n, p in enumerate(pieces, start=1)))

@@ -33,8 +33,11 @@ class Overrides:
 
     def with_adjustment(self, table: Table) -> Overrides:
         earlier = self.adjustments
-        if earlier and "kind" not in table and earlier[-1].keys() <= table.keys():
-            earlier = earlier[:-1]  # A loop that sets the order leaves one entry, not thousands.
+        # A loop that sets the order leaves one entry, not thousands. Order 1 must not replace
+        # the entry that turned a classical operator into Caputo.
+        replaces = "kind" not in table and table.get("order") != 1
+        if replaces and earlier and earlier[-1].keys() <= table.keys():
+            earlier = earlier[:-1]
         return replace(self, adjustments=(*earlier, table))
 
     def applied_to(self, variant: Variant) -> Variant:

@@ -6,7 +6,7 @@ pydantic's classes do.
 
 from __future__ import annotations
 
-import math
+import sys
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -22,6 +22,7 @@ from fracepi.model.scalar import constant_value
 from fracepi.model.structure import PRIOR_ARGUMENTS, Prior
 
 FORMAT = 1
+_LARGEST = sys.float_info.max
 Table = dict[str, Any]
 
 
@@ -31,7 +32,7 @@ def to_expression(value: object) -> Expression:
         return parse_expression(value)
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ModelError(f"{_describe(value)} is not a number; give a number or a formula")
-    if not abs(value) < 1.797e308:
+    if not abs(value) < _LARGEST:
         shown = value if isinstance(value, float) else "the value"
         raise ModelError(f"{shown} is not a finite number; give one that is")
     return Number(float(value))
@@ -42,7 +43,10 @@ def to_constant(value: object) -> float:
     expression = to_expression(value)
     if names := names_in(expression) - {"pi"}:
         raise ModelError(f"the name `{shorten(min(names))}` cannot be used here; give a number")
-    return to_constant(constant_value(expression)) if isinstance(value, str) else float(value)  # type: ignore[arg-type]
+    number = constant_value(expression)
+    if not abs(number) < _LARGEST:
+        raise ModelError(f"{_describe(value)} has no finite value; give a number")
+    return number
 
 
 def _positive(value: object) -> float:
@@ -69,10 +73,15 @@ def _noise(value: object) -> object:
     return _per_state(value)
 
 
+def _bound(value: object) -> float:
+    infinite = isinstance(value, str | float) and str(value).lower() in ("inf", "+inf", "-inf")
+    return float(str(value)) if infinite else to_constant(value)
+
+
 def _bounds(value: object) -> tuple[float, float]:
     if not isinstance(value, list) or len(value) != 2:
         raise ModelError("bounds are two numbers; write them as [low, high]")
-    low, high = (end if end in (math.inf, -math.inf) else to_constant(end) for end in value)
+    low, high = map(_bound, value)
     if low >= high:
         raise ModelError(f"{low:g} is not below {high:g}; write the bounds as [low, high]")
     return low, high
