@@ -45,7 +45,7 @@ def test_the_example_files(shared):
     assert fe.load(shared / "examples" / "benchmark.toml").infected == ("ID", "IO")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_any_encoding_and_line_ending(tmp_path, encoding, newline):
     (tmp_path / "my.toml").write_bytes(TEXT.replace("\n", newline).encode(encoding))
@@ -80,6 +80,16 @@ def test_typed_and_pasted_forms(old, new):
     assert model.compartments == {"S": 999, "I": 1}
     assert model._structure.parameters["gamma"].bounds == (0.1, 1)
     assert model.description == "Ross–Macdonald, “simplified” × 2"
+
+
+def test_a_guessed_code_page_is_named(tmp_path):
+    (tmp_path / "my.toml").write_bytes(TEXT.encode("cp1252"))
+    with pytest.warns(fe.FracepiWarning, match="read as cp1252"):
+        assert fe.load(tmp_path / "my.toml") == parse_model(TEXT, "my.toml")
+
+
+def test_a_markdown_fence_is_ignored():
+    assert parse_model(f"```toml\n{TEXT}```\n", "a").compartments == {"S": 999, "I": 1}
 
 
 def test_lookalike_names_stay_distinct_and_accents_merge():

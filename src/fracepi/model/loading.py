@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from fracepi._text import decode, read_bytes
-from fracepi.errors import ModelError, suggest
+from fracepi.errors import ModelError, suggest, warn
 from fracepi.model import limits
 from fracepi.model.blueprint import read_blueprint
 from fracepi.model.model import Model
@@ -57,7 +57,10 @@ def _file_text(given: str) -> str:
     decoded = decode(read_bytes(path, limits.FILE_BYTES, ModelError))
     if decoded is None:
         raise ModelError(f"{given} is not a text file; save the model as plain text (TOML)")
-    return decoded[0]
+    text, encoding = decoded
+    if not encoding.startswith("utf"):
+        warn(f"{given} is not UTF-8, so was read as {encoding}; check its text, and save as UTF-8")
+    return text
 
 
 def _is_bare_name(given: str) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -52,7 +53,7 @@ class OperatorPlan(NamedTuple):
 
 def kind_named(text: str) -> str:
     """The short name of a kind, however it is spelled."""
-    kind = _SPELLINGS.get(re.sub(r"[\W_]", "", text).lower())
+    kind = _SPELLINGS.get(re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text)).lower())
     if kind is None:
         choices = [*KINDS, "stochastic", "caputo-fabrizio", "atangana-baleanu"]
         raise unknown("operator kind", text, "", choices)

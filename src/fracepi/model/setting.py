@@ -34,7 +34,7 @@ def resolve(
 ) -> Setting:
     """The model's setting under another operator or other values."""
     if operator is None:
-        if values is None:
+        if values is None or (type(values) is dict and not values):
             return model._setting
         variant = model._variant
     else:

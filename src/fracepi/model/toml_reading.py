@@ -36,6 +36,7 @@ _DIGITS = r"[0-9]+(?:_[0-9]+)*+"
 _PLAIN_VALUE = re.compile(
     rf"true|false|[+-]?(?:inf|nan|(?!0[0-9_]){_DIGITS}(?:\.{_DIGITS})?(?:[eE][+-]?{_DIGITS})?)"
 )
+_MARKDOWN_FENCE = re.compile(r"\A[ \t]*```.*|^```\s*\Z", re.M)
 # tomllib takes quadratic time over a key with very many dots.
 _ENDLESS_KEY = re.compile(r"""(?:^|[{,])[ \t\[]{0,80}+(?:[\w"'-]++[ \t]*+\.[ \t]*+){50}""", re.M)
 
@@ -48,7 +49,7 @@ def read_toml(text: str) -> dict[str, Any]:
         try:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError:
-            return tomllib.loads(_mend(text))
+            return tomllib.loads(_mend(_MARKDOWN_FENCE.sub("", text)))
     except tomllib.TOMLDecodeError as error:
         raise _explain(str(error), text) from None
     except RecursionError:

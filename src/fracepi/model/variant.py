@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -31,7 +30,7 @@ class Variant(NamedTuple):
 
 
 def set_values(variant: Variant, values: Mapping[str, Any], where: str = "values") -> Variant:
-    """The variant with these numbers, formulas or trees. Finite floats take a short path."""
+    """The variant with these numbers, formulas or trees. Plain numbers take a short path."""
     sheet, plan, changes = variant
     layout = sheet.layout
     slots = layout.slots
@@ -42,7 +41,11 @@ def set_values(variant: Variant, values: Mapping[str, Any], where: str = "values
     except AttributeError:
         raise ModelError(f'give {where} by name, as in {{"beta": 0.2}}') from None
     for name, value in items:
-        if isinstance(value, float) and name in slots and math.isfinite(value):
+        if (
+            (isinstance(value, float) or type(value) is int)
+            and name in slots
+            and abs(value) < 1e308
+        ):
             numbers[slots[name]] = float(value)
             continue
         name, expression = _checked_value(layout, name, value, where)
@@ -61,8 +64,6 @@ def _checked_value(layout: Layout, name: Any, value: Any, where: str) -> tuple[s
     if name not in layout.slots:
         name = normalise(str(name).strip())
         layout.scope.require(name, "parameter or compartment", where, INITIAL)
-    if type(value) is int and abs(value) < 1e300:
-        return name, Number(float(value))
     try:
         expression = value if isinstance(value, Expression) else to_expression(plain_value(value))
     except ModelError as error:
