@@ -16,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# What Windows saves as "ANSI". Among all known encodings, a few accents match many by chance.
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030"]
 
 
 def read_bytes(path: str | os.PathLike[str], limit: int, error: type[InputError]) -> bytes:
@@ -66,7 +68,7 @@ def _legacy_encodings(data: bytes) -> list[str]:
     """Windows-1252 if it reads as well as any other code page, as it is by far the commonest."""
     from charset_normalizer import from_bytes
 
-    matches = from_bytes(data)
+    matches = from_bytes(data, cp_isolation=_CODE_PAGES)
     best = matches.best()
     if best is None:
         return ["cp1252"]

@@ -18,6 +18,7 @@ from fracepi.data.words import fold, listing, shorten
 from fracepi.errors import DataError
 
 MOST_GROUPS = 60
+_DECIMAL_COMMAS = "numbers are written like 1.234,5: points group thousands, commas mark decimals"
 
 Rows = list[int]
 
@@ -49,6 +50,7 @@ def read_columns(table: Timeline, roles: Roles) -> tuple[list[Report], list[str]
     if len(rows) < len(table.rows):
         notes.append(f"{len(table.rows) - len(rows)} repeated rows are counted once")
     labels = [i for i in named if i not in series and i not in roles.parts]
+    labels = [i for i in labels if not headers.names_coordinate(table.header[i])]
     by, groups = _groups(table, rows, labels, roles.parts, series)
     if by is not None:
         notes.append(f"one series for each `{table.header[by]}`: {listing(groups)}")
@@ -61,8 +63,8 @@ def read_columns(table: Timeline, roles: Roles) -> tuple[list[Report], list[str]
             mark = roles.decimal or decimal_mark(cells, elsewhere, roles.separator)
         except DataError as error:
             raise DataError(f"in the column `{header}`, {error}") from None
-        if mark == "," and "numbers have decimal commas" not in notes:
-            notes.append("numbers have decimal commas")
+        if mark == "," and _DECIMAL_COMMAS not in notes:
+            notes.append(_DECIMAL_COMMAS)
         for group, members in groups.items():
             name = header if by is None else group if len(series) == 1 else f"{header}:{group}"
             report = _report(table, column, members, mark, roles.parts)

@@ -17,8 +17,9 @@ _DATE_WORDS = _set("date dates datum fecha data datetime timestamp meldedatum ta
 _DAY_KEYS = _set("t day days time times tag tage dia dias jour jours giorno daynumber dayno")
 _WEEK_KEYS = _set("week weeks woche semana semaine weeknumber epiweek")
 _UNIT_WORDS = _set("d day days in")
-_NOT_SERIES = _set(
-    "lat latitude lon long lng longitude population pop bevoelkerung bevolkerung fips uid id index "
+_COORDINATES = _set("lat latitude lon long lng longitude")
+_NOT_SERIES = _COORDINATES | _set(
+    "population pop bevoelkerung bevolkerung fips uid id index "
     "code code3 year month week weekday epiweek dayofweek yyyymmdd"
 )
 # From the widest kind of place to the narrowest.
@@ -87,6 +88,10 @@ def names_time(header: str) -> bool:
 
 def names_week_starts(header: str) -> bool:
     return bool(re.search(r"week(start|begin|commenc)|startofweek", key(header)))
+
+
+def names_coordinate(header: str) -> bool:
+    return key(header) in _COORDINATES
 
 
 def names_no_series(header: str) -> bool:

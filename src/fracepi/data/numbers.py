@@ -77,13 +77,14 @@ def decimal_mark(cells: Sequence[Cell], elsewhere: str | None, separator: str | 
     mark = doubtful[0][-4]
     if any(text[-4] != mark for text in doubtful):
         raise _which_mark(doubtful[0])
-    largest_bare = max((float(text) for text in texts if text.isdecimal()), default=0.0)
+    bare = [float(text) for text in texts if text.isdecimal()]
+    largest_bare = max([0.0, *bare, *(cell for cell in cells if not isinstance(cell, str))])
     smallest_marked = min(abs(float(text.replace(",", "."))) for text in doubtful)
     if 10 * smallest_marked < largest_bare < 1000 and largest_bare >= 100:
         return _OTHER_MARK[mark]  # 987 beside 1.012: the mark appears as counts pass a thousand.
     if elsewhere:
         return elsewhere
-    if separator == "," or (mark == "." and separator != ";" and not largest_bare):
+    if separator == ",":
         return "."
     raise _which_mark(doubtful[0])
 

@@ -17,7 +17,7 @@ from fracepi.data.layouts import Layout
 from fracepi.data.report import Report
 from fracepi.data.selection import Place
 from fracepi.data.series import View
-from fracepi.data.sheet import Sheet, first_time_column
+from fracepi.data.sheet import Sheet, first_time_column, labels_first
 from fracepi.data.sources import open_file, open_frame
 from fracepi.data.table import Data, empty_window, known_name
 from fracepi.data.timeline import Timeline
@@ -154,7 +154,7 @@ def _read_naming_source(opened: _Opened, request: _Request) -> _Read:
 
 
 def _read(opened: _Opened, request: _Request) -> _Read:
-    sheet = opened.sheet
+    sheet = labels_first(opened.sheet)
     first_time = first_time_column(sheet.header)
     layout = layouts.recognise(sheet.header, wide=first_time is not None)
     labels = {column for level in place_columns(sheet.header) for column in level}

@@ -107,6 +107,29 @@ def first_time_column(header: Sequence[str]) -> int | None:
     return None
 
 
+def labels_first(sheet: Sheet) -> Sheet:
+    """A table with a column for each date, with any labels moved in front of the dates."""
+    header = sheet.header
+    first = first_time_column(header)
+    if first is None:
+        return sheet
+    times = [i for i in range(first, len(header)) if _is_time_header(header[i])]
+    late = [i for i in range(first, len(header)) if header[i] and not _is_time_header(header[i])]
+    for i in late:
+        known = headers.names_no_series(header[i]) or headers.place_columns([header[i]])
+        if i < times[-1] and not known:
+            raise DataError(f"the column `{header[i]}` stands among dates; give it its date")
+    if not late:
+        return sheet
+    order = [*range(first), *late, *times]
+    rows: list[Row] = [[row[i] for i in order] for row in sheet.cells()]
+    return replace(sheet, header=[header[i] for i in order], rows=rows)
+
+
+def _is_time_header(name: str) -> bool:
+    return name[:1].isdigit() or looks_like_date(name)
+
+
 def _header_index(top: list[list[Cell]]) -> int:
     texts = [[as_text(cell) for cell in row] for row in top]
     for index, row in enumerate(texts):
@@ -129,14 +152,25 @@ def _heads_times(row: list[str], below: list[list[str]]) -> bool:
     if _filled(row) < 2 or any(map(looks_like_date, row)):
         return False
     times = [i for i, name in enumerate(row) if len(name) < 40 and headers.names_time(name)]
-    return any(i < len(other) and _is_value(other[i]) for i in times for other in below[:1])
+    # A row of units may stand between the header and the data, but another header may not.
+    for other in below[:2]:
+        if any(map(_is_value, other)):
+            return any(i < len(other) and _is_value(other[i]) for i in times)
+        if any(map(headers.names_time, other)) and not _is_units(other):
+            break
+    return False
+
+
+def _is_units(row: list[str]) -> bool:
+    return all(is_missing(cell) or cell.startswith(("(", "[")) or cell == "days" for cell in row)
 
 
 def _heads_a_column_per_date(row: list[str], below: list[list[str]]) -> bool:
     first = first_time_column(row)
-    if first is None or not below or any(map(is_number, row[:first])):
+    if first is None or any(map(is_number, row[:first])):
         return False
-    under = [cell for cell in below[0][first : first + 20] if not is_missing(cell)]
+    pairs = zip(row[first:], below[0][first:] if below else [], strict=False)
+    under = [cell for name, cell in pairs if _is_time_header(name) and not is_missing(cell)]
     return all(is_number(cell) and not looks_like_date(cell) for cell in under[:2])
 
 

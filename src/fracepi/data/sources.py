@@ -29,7 +29,8 @@ SIZE_LIMIT = 512 * 2**20
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_EMPTY_LINE = re.compile(r'[\s,;|"]*$|\s*"?(#(?![,;\t]|N/A)|%(?![,;\t])|//)')
+_EMPTY_LINE = re.compile(r'[\s,;|"]*$|\s*"?(#(?![,;\t]|N/A|[A-Z/0]+[!?]|##+[,;\t])|%(?![,;\t])|//)')
+_COMMENTED_HEADER = re.compile(r"[#%] *(?=(t|time|days?|date)[,;\t ])", re.IGNORECASE)
 _SAVE_AS = "save the table as CSV or xlsx"
 
 
@@ -183,6 +184,9 @@ def _open_text(content: bytes) -> tuple[Sheet, str]:
     declared = re.fullmatch(r'"?sep=(.)"?[,;]*', lines[0].strip(" "), re.IGNORECASE)
     if declared:
         lines[0] = ""
+    for i, (line, following) in enumerate(itertools.pairwise(lines[:60])):
+        if (mark := _COMMENTED_HEADER.match(line)) and following.lstrip()[:1].isdigit():
+            lines[i] = line[mark.end() :]  # As NumPy and MATLAB users write a header.
     separator = declared[1] if declared else _separator(lines)
     numbered = dict(_records(lines, separator))
     if not numbered:

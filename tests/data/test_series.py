@@ -1,0 +1,170 @@
+"""Intervals, running totals, the rules for corrections, and hiding the future."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fracepi as fe
+
+SCHOOL = [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]
+
+
+def read(values, days=None, name="cases", **options):
+    days = range(1, len(values) + 1) if days is None else days
+    return fe.read_data({"day": list(days), name: list(values)}, **options)
+
+
+def rows(observations):
+    return list(zip(observations.begins, observations.times, observations.values, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("days", "lengths"),
+    [
+        ([1, 2, 4, 5], [1, 1, 1, 1]),
+        ([7, 14, 28, 35], [7, 7, 7, 7]),
+        ([7, 14, 20, 28, 35], [7, 7, 6, 7, 7]),
+        ([1, 2, 3, 10, 17, 24], [1, 1, 1, 7, 7, 7]),
+    ],
+)
+def test_intervals_of_a_plain_series(days, lengths):
+    begins, ends = read([5] * len(days), days)["cases"].reported.days_since(0)
+    assert (ends - begins).tolist() == lengths
+
+
+def test_running_totals_become_counts_over_their_real_intervals():
+    series = read([10, 14, None, 25, 31], [1, 2, 3, 6, 7], cumulative=True, start=3)["cases"]
+    assert rows(series.reported) == [(2, 6, 11), (6, 7, 6)]
+    assert series.totals.values.tolist() == [25, 31]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [[1, 4, 9, 20], [10, 40, 90, 88, 150, 300], [*range(100, 300, 10), 30, *range(310, 500, 10)]],
+)
+def test_a_series_that_may_be_cumulative_is_a_question(values):
+    with pytest.raises(fe.DataError, match=r"--cumulative.*--no-cumulative"):
+        read(values)
+    assert read(values, cumulative=False)["cases"].values.tolist() == values
+    assert read(values, name="new_cases")["new_cases"].values.tolist() == values
+    for name in ("cumCases", "total_cases"):
+        assert read(values, name=name)[name].values.tolist() == np.diff(values).tolist()
+
+
+def test_a_doubtful_series_does_not_block_the_others():
+    table = {"day": [1, 2, 3, 4], "ill": [5, 9, 4, 2], "dead": [0, 1, 3, 4], "bad": [3, "x", 2, 1]}
+    data = fe.read_data(table)
+    assert data.select("ILL").to_frame().ill.tolist() == [5, 9, 4, 2]
+    for name, message in (("dead", "--cumulative"), ("bad", "not a number")):
+        with pytest.raises(fe.DataError, match=message):
+            data[name]
+    for told in (["dead"], True):
+        settled = fe.read_data(table, cumulative=told)
+        assert (settled["dead"].cumulative, settled["ill"].cumulative) == (True, False)
+
+
+def test_rules_change_the_counts_but_not_what_was_reported():
+    values = [50, 60, 55, -7, 52, 0, 0, 170, 58, 900, 61, 57, 0]
+    data = read(values)
+    assert data["cases"].values.tolist() == values
+    assert rows(data["cases"].counts)[3:] == [
+        (4, 5, 52),
+        (5, 8, 170),
+        (8, 9, 58),
+        (10, 11, 61),
+        (11, 12, 57),
+    ]
+    assert [note.split(":")[0] for note in data["cases"].notes] == [
+        "day 4",
+        "day 8",
+        "day 10",
+        "day 13",
+    ]
+    assert data.as_reported()["cases"].counts == data["cases"].reported
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        SCHOOL,
+        [2**k for k in range(14)],
+        [1, 12, 150, 1800, 22000, 3000, 200, 10],
+        [900, 500, 450, 400, 380, 60, 30] * 4,
+        [100, 105, 98, 102, 100, 0, 0] * 3 + [104],
+        [0, 1, 0, 0, 14, 0, 2, 0, 0, 0, 9, 1, 0],
+    ],
+)
+def test_rules_leave_ordinary_series_alone(values):
+    assert read(values, cumulative=False)["cases"].notes == ()
+
+
+def test_rules_rarely_touch_noisy_epidemics():
+    random = np.random.default_rng(1)
+    mean = 2 + 3000 * np.exp(-(((np.arange(150) - 75) / 22) ** 2))
+    draws = [random.negative_binomial(5, 5 / (5 + mean)) for _ in range(20)]
+    assert sum(len(read(draw, cumulative=False)["cases"].notes) for draw in draws) <= 3
+
+
+def test_weeks_end_on_saturday_and_need_every_day():
+    counts = pd.Series(np.arange(30.0) % 11, pd.date_range("2021-03-03", periods=30), name="new")
+    counts = counts.drop(pd.Timestamp("2021-03-16"))
+    expected = counts.resample("W-SAT").sum(min_count=7)
+    weeks = fe.read_data(counts)["new"].reported.weekly()
+    assert weeks.times.tolist() == [day.date() for day in expected.index]
+    np.testing.assert_array_equal(weeks.values, expected)
+    totals = read([0, 5, 9, 20, 22, 30], [0, 3, 7, 15, 21, 28], cumulative=True)["cases"]
+    np.testing.assert_array_equal(totals.reported.weekly().values, [9, np.nan, np.nan, 8])
+
+
+def outcome(load):
+    try:
+        data = load()
+        return [data[name] for name in data.names], data.notes
+    except fe.DataError as error:
+        return str(error)
+
+
+@given(
+    st.lists(
+        st.tuples(st.sampled_from([1, 1, 2, 7]), st.sampled_from([-3, 0, 30, 45, 2000])),
+        min_size=3,
+        max_size=30,
+    ),
+    st.booleans(),
+    st.integers(1, 30),
+)
+def test_until_is_a_file_that_ended_then(steps, running, length):
+    days = np.cumsum([gap for gap, _ in steps]).tolist()
+    values = [value for _, value in steps]
+    table = pd.DataFrame(
+        {"day": days, "new": values, "total_x": np.cumsum(values) if running else values}
+    )
+    end = days[:length][-1]
+    expected = outcome(lambda: fe.read_data(table[:length]))
+    assert outcome(lambda: fe.read_data(table).until(end)) == expected
+    assert outcome(lambda: fe.read_data(table, end=end)) == expected
+
+
+def test_later_rows_do_not_settle_whether_a_series_is_cumulative():
+    with pytest.raises(fe.DataError, match="--cumulative"):
+        read(SCHOOL).until(6)["cases"]
+
+
+def test_windows():
+    data = read(SCHOOL)
+    assert data.window(3, 8)["cases"] == read(SCHOOL, start="3", end=8)["cases"]
+    with pytest.raises(fe.DataError, match="day 1 to day 14"):
+        data.window(20)
+    with pytest.raises(fe.DataError, match="day numbers"):
+        data.until("2021-01-01")
+
+
+def test_data_pickle_and_show_names_as_text():
+    data = read(SCHOOL, name="<b>ill")
+    assert pickle.loads(pickle.dumps(data)) == data
+    assert "14 observations" in repr(data)
+    assert "&lt;b&gt;ill" in data._repr_html_()
