@@ -168,3 +168,9 @@ def test_data_pickle_and_show_names_as_text():
     assert pickle.loads(pickle.dumps(data)) == data
     assert "14 observations" in repr(data)
     assert "&lt;b&gt;ill" in data._repr_html_()
+
+
+@pytest.mark.parametrize("name", ["icu_deaths", "total_active", "total_in_hospital", "New York"])
+def test_a_header_that_points_both_ways_settles_nothing(name):
+    with pytest.raises(fe.DataError, match="--cumulative"):
+        read([1, 4, 9, 20], name=name)

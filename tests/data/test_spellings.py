@@ -115,6 +115,7 @@ def test_ambiguous_numbers(tmp_path):
     [
         ("", "empty"),
         ("date,cases\n", "no rows"),
+        ("day,cases\n1,1\n1,1\n2,1\n", "a row for each case"),
         ("1,5\n2,3\n", "no header"),
         ("<html><body>Not found</body></html>", "web page"),
         (b"PK\x03\x04broken", "damaged"),

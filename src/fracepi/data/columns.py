@@ -48,6 +48,8 @@ def read_columns(table: Timeline, roles: Roles) -> tuple[list[Report], list[str]
     notes = []
     rows = _distinct_rows(table, named)
     if len(rows) < len(table.rows):
+        if all(as_text(row[i]) == "1" for row in table.rows for i in series):
+            raise DataError("it has a row for each case; add them up into one row for each date")
         notes.append(f"{len(table.rows) - len(rows)} repeated rows are counted once")
     labels = [i for i in named if i not in series and i not in roles.parts]
     labels = [i for i in labels if not headers.names_coordinate(table.header[i])]

@@ -111,6 +111,8 @@ def read_dates(texts: Sequence[str], date_format: str | None) -> Dates:
     """Read a whole column in one order of day and month, or ask which it is."""
     tidy = {text: _tidy(text) for text in dict.fromkeys(texts)}
     if date_format is not None and "%" in date_format:
+        if not re.search("%[YyGcx]", date_format):
+            raise DataError(f"`{date_format}` has no year; write the dates with their years")
         days = {text: _formatted(text, date_format) for text in tidy}
         return Dates([days[text] for text in texts], f"written {date_format}")
     days = {text: _certain(clean) for text, clean in tidy.items()}

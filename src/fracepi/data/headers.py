@@ -36,9 +36,9 @@ _TOTALS_WORD = re.compile(r"cum|cumsum|cumu\w*|kum|kumul\w*|ac+umul\w*|running|c
 _TOTAL_WORD = re.compile(r"tot|total\w*|\w*gesamt")
 _PLAIN_WORDS = _set(
     "new daily weekly neu neue nuevos novos nuovi nouveaux incidence incident inzidenz tage "
-    "current currently active prevalence bed beds icu occupancy occupied patients "
-    "rate index share smoothed average"
+    "current currently active prevalence occupancy occupied rate index share smoothed average"
 )
+_OCCUPANCY = re.compile(r"(patients |people |num )?(in )?(beds?|icu|hosp|hospital)( patients)?")
 _NEW_PLACE = re.compile(
     r"\bnew (york|zealand|jersey|mexico|hampshire|south|brunswick|caledonia|delhi|england|guinea"
     r"|orleans|haven|castle|taipei)\b"
@@ -60,9 +60,12 @@ def claim(header: str) -> Claim:
     parts = _NEW_PLACE.sub("", " ".join(words(header))).split()
     if any(map(_TOTALS_WORD.fullmatch, parts)):
         return Claim.TOTALS
-    if _PLAIN_WORDS.intersection(parts) or "in hospital" in " ".join(parts):
-        return Claim.PLAIN
-    if any(map(_TOTAL_WORD.fullmatch, parts)):
+    says_total = any(map(_TOTAL_WORD.fullmatch, parts))
+    if _PLAIN_WORDS.intersection(parts) or _OCCUPANCY.fullmatch(" ".join(parts)):
+        return Claim.NOTHING if says_total else Claim.PLAIN
+    if says_total and _OCCUPANCY.fullmatch(" ".join(p for p in parts if p != "total")):
+        return Claim.NOTHING
+    if says_total:
         return Claim.TOTAL if len(key(header)) <= len("gesamt") else Claim.TOTAL_OF
     return Claim.NOTHING
 

@@ -11,7 +11,9 @@ from fracepi.data.report import Report
 from fracepi.data.words import key, words
 
 _OWID_COLUMNS = re.compile(r"(total|new)(cases|deaths|vaccinations|tests)|peoplevaccinated")
-_OWID_TOTALS = re.compile(r"total|people")
+_OWID_TOTALS = re.compile(
+    r"total(cases|deaths|tests|vaccin|boosters|confirmed)|people\w*vaccinated"
+)
 # A plain count of cases or deaths has no other words in its header: not `per million`, say.
 _FILLER = {"new", "daily", "weekly", "total", "cumulative", "confirmed", "of", "due", "to"}
 _DISEASE = {"covid", "19", "covid19"}

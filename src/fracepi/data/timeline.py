@@ -183,5 +183,5 @@ def _not_a_time(line: int, cell: Cell, name: str, date_format: str | None) -> st
         return f"line {line}: `{text}` does not fit `{date_format}`; correct it or `--date-format`"
     return (
         f"line {line}: `{text}` under `{name}` is not a date or day number like the others; "
-        "correct it, or give the spelling with `--date-format`, such as `%d/%m/%Y`"
+        "write it in full, or give the spelling with `--date-format`, such as `%d/%m/%Y`"
     )
