@@ -14,6 +14,15 @@ PathLike = str | os.PathLike[str]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+def cache_folder() -> Path:
+    """Where compiled code and downloads are kept. It may not exist, or be writable."""
+    if chosen := os.environ.get("FRACEPI_CACHE_DIR"):
+        return Path(chosen)
+    from platformdirs import user_cache_path
+
+    return user_cache_path("fracepi")
+
+
 def check_writable(path: PathLike) -> None:
     """Refuse an output path that cannot work, before any long computation."""
     target = Path(path)

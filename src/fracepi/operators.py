@@ -324,7 +324,7 @@ def _number(name: str, value: Any) -> float:
             raise InputError(f"{name} must be a number, not {value!r}") from None
     if not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value}")
-    return value
+    return float(value)
 
 
 def _numbers(name: str, value: Any) -> PerState:

@@ -1,0 +1,97 @@
+"""What is worked out once for a model's equations, whatever its numbers."""
+
+from __future__ import annotations
+
+import weakref
+from functools import cached_property, lru_cache
+
+from fracepi.model import codegen
+from fracepi.model.codegen_tape import definitions_read
+from fracepi.model.expression import Expression, Negative, Number, Sum, children, names_in
+from fracepi.model.structure import Structure
+from fracepi.simulation.switches import Switches
+from fracepi.solvers import native
+from fracepi.solvers.problem import System
+
+# Beyond this, optimising the code would take longer than it could ever save.
+_MOST_OPTIMISED_OPERATIONS = 20_000
+
+_compiled: weakref.WeakKeyDictionary[Structure, Compiled] = weakref.WeakKeyDictionary()
+
+
+class Compiled:
+    """Keep this object alive for as long as its `system` is in use."""
+
+    def __init__(self, structure: Structure) -> None:
+        self._structure: Structure = weakref.proxy(structure)
+        code = codegen.generate(structure)
+        self._library = _load(code)
+        self.switches = Switches(self._structure)
+        self.system = System(
+            self._library.addresses["rhs"],
+            (*structure.states, *structure.counts),
+            tallies=len(structure.counts),
+            reads_time=self.switches.reads_time,
+            cost=code.operations,
+        )
+        self.rows = {name: row for row, name in enumerate((*self.system.names, *structure.levels))}
+        self.level_definitions = definitions_read(structure, structure.levels.values())
+
+    @cached_property
+    def receivers(self) -> frozenset[int]:
+        """The compartments that nobody leaves, such as the dead."""
+        structure = self._structure
+        if structure.flows:
+            sources = {flow.source for flow in structure.flows}
+            return frozenset(i for i, name in enumerate(structure.states) if name not in sources)
+        return frozenset(
+            i
+            for i, rate in enumerate(structure.rates)
+            if not _subtracts(rate, structure.states[i], structure)
+        )
+
+    @cached_property
+    def exchanges(self) -> tuple[tuple[int, int], ...]:
+        """Pairs of compartments between which people move, or may."""
+        structure, rows = self._structure, self.rows
+        if structure.flows:
+            flows = [flow for flow in structure.flows if flow.source and flow.target]
+            return tuple((rows[flow.source or ""], rows[flow.target or ""]) for flow in flows)
+        pairs = []
+        for target, rate in enumerate(structure.rates):
+            through = [structure.definitions[name] for name in definitions_read(structure, [rate])]
+            read = names_in(Sum((rate, *through)))
+            pairs += [(i, target) for i, name in enumerate(structure.states) if name in read]
+        return tuple(pairs)
+
+
+def compiled(structure: Structure) -> Compiled:
+    """The compiled form of a model's equations. It lives as long as they do."""
+    known = _compiled.get(structure)
+    return known or _compiled.setdefault(structure, Compiled(structure))
+
+
+@lru_cache(maxsize=32)
+def _load(code: codegen.Code) -> native.Library:
+    effort = 2 if code.operations <= _MOST_OPTIMISED_OPERATIONS else 0
+    return native.load_library(
+        "model", code.assembly.encode(), ["rhs"], lambda: native.object_code(code.assembly, effort)
+    )
+
+
+def _subtracts(rate: Expression, state: str, structure: Structure) -> bool:
+    """Whether the rate may hold an outflow: a minus sign on something that reads the state."""
+    definitions = definitions_read(structure, [rate])
+    readers = {state}
+    for name in definitions:
+        if readers & names_in(structure.definitions[name]):
+            readers.add(name)
+    if not readers & names_in(rate):
+        return False
+    pending = [rate, *(structure.definitions[name] for name in definitions)]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, Negative) or (isinstance(node, Number) and node.value < 0):
+            return True
+        pending += children(node)
+    return False

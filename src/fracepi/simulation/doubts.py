@@ -1,0 +1,83 @@
+"""Reasons to doubt what a run means, in the model's terms."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from fracepi.operators import Deterministic, Operator, Piecewise
+from fracepi.simulation.compiled import Compiled
+from fracepi.solvers.doubts import operator_doubts
+from fracepi.solvers.problem import Outcome
+
+
+def run_doubts(code: Compiled, operator: Operator, outcome: Outcome) -> dict[str, str]:
+    """A message for each kind of doubt that the run raises, by kind."""
+    names = code.system.names
+    messages = operator_doubts(outcome.doubts, names, outcome.stats) if outcome.doubts else {}
+    negative = [doubt for doubt in outcome.doubts if doubt.kind == "negative"]
+    if negative:
+        first = min(negative, key=lambda doubt: doubt.time)
+        others = [names[doubt.state] for doubt in negative if doubt.state != first.state]
+        messages["negative"] = (
+            f"{names[first.state]} turns negative near t = {first.time:.4g} and reaches "
+            f"{first.amount:.4g}{_likewise(others)}. Nothing was clipped; check that each outflow "
+            "is proportional to the compartment that it leaves"
+        )
+    falls = [
+        doubt for doubt in outcome.doubts if doubt.kind == "falls" and doubt.state in code.receivers
+    ]
+    if falls:
+        others = [names[doubt.state] for doubt in falls[1:]]
+        messages["falls"] = (
+            f"{names[falls[0].state]} only receives people, yet it falls by "
+            f"{falls[0].amount:.4g}{_likewise(others)}. A fractional operator forgets old inflows, "
+            "so this is the model, not an error; for a total that never falls, use a count "
+            "observable"
+        )
+    for piece in _deterministic_pieces(operator):
+        if isinstance(piece.order, tuple) or isinstance(piece.fractal, tuple):
+            messages |= _mixed_orders(code, piece)
+        if code.system.tallies and piece.order != 1:
+            messages |= _count_above_population(code, outcome)
+    return messages
+
+
+def _deterministic_pieces(operator: Operator) -> Iterator[Deterministic]:
+    if isinstance(operator, Deterministic):
+        yield operator
+    elif isinstance(operator, Piecewise):
+        yield from (piece for piece, _ in operator.pieces if isinstance(piece, Deterministic))
+
+
+def _likewise(names: list[str]) -> str:
+    if not names:
+        return ""
+    shown = ", ".join(names[:6]) + (" and others" if len(names) > 6 else "")
+    return f" (so {'does' if len(names) == 1 else 'do'} {shown})"
+
+
+def _mixed_orders(code: Compiled, operator: Deterministic) -> dict[str, str]:
+    names = code.system.names
+    equations = operator._coefficients(len(names) - code.system.tallies)
+    for source, target in code.exchanges:
+        if equations[source] != equations[target]:
+            return {
+                "mixed": f"{names[source]} and {names[target]} have different orders or fractal "
+                "dimensions, so people who move between them are not conserved. Give "
+                "compartments that exchange people the same order if the total must hold"
+            }
+    return {}
+
+
+def _count_above_population(code: Compiled, outcome: Outcome) -> dict[str, str]:
+    values, states = outcome.values[0], len(code.system.names) - code.system.tallies
+    population = max(sum(outcome.stats.after_jump), sum(values[:states, -1].tolist()))
+    for name, count in zip(code.system.names[states:], values[states:].sum(1), strict=True):
+        if count > population:
+            return {
+                "count": f"the count {name} adds up to {count:.6g}, more than the population of "
+                f"{population:.6g}. A count is the ordinary integral of its rate, which below "
+                "order 1 exceeds the change in the compartments; for the balanced total, add a "
+                "compartment"
+            }
+    return {}

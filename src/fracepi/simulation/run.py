@@ -1,0 +1,151 @@
+"""The result of `simulate`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fracepi._files import PathLike, csv_text
+from fracepi._version import __version__
+from fracepi.errors import InputError, suggest
+from fracepi.model.codegen_tape import definitions_read
+from fracepi.model.expression import Symbol
+from fracepi.model.model import Model
+from fracepi.model.names import normalise
+from fracepi.model.setting import Setting
+from fracepi.operators import Operator
+from fracepi.simulation.observing import observe
+from fracepi.solvers.problem import Array, Stats
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class UnknownSeries(InputError, KeyError):
+    """Also a `KeyError`, as one expects of `run["name"]`."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """A trajectory. `run["I"]` gives a compartment, observable, flow or definition at `run.t`.
+
+    A count observable gives the amount since the previous time, so its `cumsum()` is the total.
+    """
+
+    t: Array
+    stats: Stats
+    _values: Array  # [row, time]
+    _rows: Mapping[str, int]
+    _setting: Setting
+    _source: tuple[Model, Operator | None, Mapping[str, Any] | None]
+    _options: Mapping[str, Any]
+    _doubts: Mapping[str, str]
+
+    @property
+    def operator(self) -> Operator:
+        return self._setting.operator
+
+    @cached_property
+    def model(self) -> Model:
+        """The model, with the operator and values that this run used."""
+        model, operator, values = self._source
+        model = model if operator is None else model.with_operator(operator)
+        return model.with_values(values) if values else model
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The compartments, then the observables."""
+        structure = self._source[0]._structure
+        return (*structure.states, *structure.observables)
+
+    @property
+    def y(self) -> Array:
+        """The compartments: `y[k]` is the state at `t[k]`."""
+        return self._values[: len(self._setting.initial)].T
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The doubts that the run raised."""
+        return tuple(self._doubts.values())
+
+    def __getitem__(self, name: str) -> Array:
+        row = self._rows.get(name := normalise(str(name)))
+        if row is not None:
+            return self._values[row]  # type: ignore[no-any-return]
+        if name == "t":
+            return self.t
+        structure = self._source[0]._structure
+        if name not in structure.definitions and name not in structure.parameters:
+            known = [*self.names, *structure.definitions]
+            raise UnknownSeries(f"the run has no `{name}`; {suggest(name, known)}")
+        wanted = [Symbol(name)]
+        needed = definitions_read(structure, wanted)
+        schedule = self._setting.schedule
+        return observe(structure, wanted, needed, schedule, self.t, self._values).reshape(-1)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A table with the columns `t`, the compartments and the observables."""
+        import pandas as pd
+
+        return pd.DataFrame({name: self[name] for name in ("t", *self.names)})
+
+    def plot(
+        self, names: str | Sequence[str] | None = None, *, path: PathLike | None = None
+    ) -> Figure:
+        """A panel for each of `names` (all, by default). `path` also saves it."""
+        from fracepi.report.figures import finish
+        from fracepi.report.trajectories import plot_run
+
+        return finish(plot_run(self, names), path)
+
+    def _csv(self) -> str:
+        columns = ("t", *self.names)
+        return csv_text(columns, np.column_stack([self[name] for name in columns]).tolist())
+
+    def _summary(self) -> list[tuple[str, float, float, float, float]]:
+        """Each series' name, first value, peak, time of the peak and last value."""
+        rows = []
+        for name in self.names:
+            series = self[name]
+            peak = int(np.argmax(np.nan_to_num(series, nan=-np.inf)))
+            numbers = series[0], series[peak], self.t[peak], series[-1]
+            rows.append((name, *map(float, numbers)))
+        return rows  # type: ignore[return-value]
+
+    def _record(self) -> dict[str, Any]:
+        """Everything about the run, for JSON."""
+        return {
+            "format": 1,
+            "version": __version__,
+            "command": "simulate",
+            "model": self.model._record(),
+            "operator": str(self.operator),
+            "settings": dict(self._options),
+            "stats": vars(self.stats),
+            "warnings": self.warnings,
+            "t": self.t,
+            "series": {name: self[name] for name in self.names},
+        }
+
+    def __repr__(self) -> str:
+        return (
+            f"<Run of {self._source[0].name}: {self.operator}; {len(self.t)} times to "
+            f"t = {self.t[-1]:g}; {', '.join(self.names[:12])}{', ...' * (len(self.names) > 12)}>"
+        )
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        table = self.to_frame().to_html(index=False, max_rows=10, max_cols=20)
+        return f"<p>{escape(f'{self._source[0].name}: {self.operator}')}</p>{table}"

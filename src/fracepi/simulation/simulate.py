@@ -1,0 +1,87 @@
+"""`simulate`: a model and an operator in, a `Run` out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fracepi._files import PathLike
+from fracepi.errors import InputError, warn
+from fracepi.model.loading import load
+from fracepi.model.model import Model
+from fracepi.model.setting import resolve
+from fracepi.operators import Operator
+from fracepi.simulation.compiled import compiled
+from fracepi.simulation.doubts import run_doubts
+from fracepi.simulation.posing import pose, with_levels
+from fracepi.simulation.run import Run
+from fracepi.simulation.timing import run_times
+from fracepi.solvers.adaptive.driver import integrate
+from fracepi.solvers.checks import DEFAULT_RTOL, check_rtol
+
+
+def simulate(
+    model: Model | PathLike,
+    operator: Operator | None = None,
+    *,
+    until: float | None = None,
+    every: float | None = None,
+    times: ArrayLike | None = None,
+    values: Mapping[str, float | str] | None = None,
+    rtol: float = DEFAULT_RTOL,
+    atol: ArrayLike | None = None,
+) -> Run:
+    """Solve a model from t = 0.
+
+    Args:
+        model: A model, a library name or a path.
+        operator: Replaces the model's own, with its normalisation and start. To change only the
+            order, use `values={"order": 0.8}`.
+        until, every: Report at 0, `every`, ... and `until`. The defaults are the model's own end
+            (else 100) and 1.
+        times: Report at these times instead.
+        values: Parameters, initial values, `order` or `fractal`.
+        rtol, atol: The error aimed at is `atol + rtol * abs(y)`. `atol` is a number or one per
+            compartment; by default 1e-4 * rtol, and less if a non-zero initial value is below 1.
+
+    Raises:
+        InputError: An argument cannot be used.
+        NumericalError: The solution blows up, is not a number, or has no continuation.
+    """
+    model = as_model(model)
+    setting = resolve(model, operator, values)
+    t = run_times(model, setting.operator, until, times, every)
+    structure = model._structure
+    code = compiled(structure)
+    problem = pose(code, setting, float(t[-1]), check_rtol(rtol), atol)
+    outcome = integrate(code.system, problem, t)
+
+    rows = with_levels(structure, code, setting, t, outcome.values[0])
+    doubts = run_doubts(code, setting.operator, outcome)
+    for name in structure.levels:
+        undefined = ~np.isfinite(rows[code.rows[name]])
+        if undefined.any():
+            doubts["undefined"] = (
+                f"the observable {name} has no finite value at t = {t[undefined][0]:g}; "
+                "look for a division by zero in it"
+            )
+    for message in doubts.values():
+        warn(message)
+    source = model, operator, values and dict(values)
+    options = {"rtol": problem.accuracy.rtol, "atol": problem.accuracy.atol}
+    return Run(t, outcome.stats, rows, code.rows, setting, source, options, doubts)
+
+
+def as_model(model: Any) -> Model:
+    """The model itself, or the one that a library name or a path stands for."""
+    if isinstance(model, Model):
+        return model
+    if isinstance(model, str) or hasattr(model, "__fspath__"):
+        return load(model)
+    raise InputError(
+        f"{model!r:.80} is not a model; give a fracepi.Model, a library name or a path. "
+        "For a function f(t, y), use solve"
+    )

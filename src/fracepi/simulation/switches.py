@@ -1,0 +1,133 @@
+"""The times at which a model's `step`, `abs`, `min` or `max` of time switch.
+
+The solver stops at each, so that it meets them exactly and cannot step over a short pulse.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from fracepi.model.codegen_tape import definitions_read
+from fracepi.model.evaluate import evaluate
+from fracepi.model.expression import (
+    Call,
+    Expression,
+    Negative,
+    Product,
+    Sum,
+    Symbol,
+    children,
+)
+from fracepi.model.setting import Schedule
+from fracepi.model.structure import Structure
+
+# How an expression depends on time, from the simplest to the least. STEPPED is constant between
+# the switches that are found exactly.
+_CONSTANT, _STEPPED, _LINEAR, _CURVED = range(4)
+_SCAN_POINTS = 50_001
+_BISECTIONS = 56
+
+
+class Switches:
+    """A model's switching functions: expressions of time alone whose sign matters."""
+
+    def __init__(self, structure: Structure) -> None:
+        self._structure = structure
+        self._linear: dict[Expression, None] = {}
+        self._curved: dict[Expression, None] = {}
+        self._known = dict.fromkeys(structure.states, (_CONSTANT, True)) | {"t": (_LINEAR, False)}
+        self.reads_time = False
+        """Whether the rates vary with time between switches."""
+        if "t" in structure.symbols:
+            rates = [*structure.rates, *structure.counts.values()]
+            for name in definitions_read(structure, rates):
+                self._known[name] = self._classify(structure.definitions[name])
+            self.reads_time = max(self._classify(rate)[0] for rate in rates) > _STEPPED
+        self._definitions = definitions_read(structure, [*self._linear, *self._curved])
+
+    def __bool__(self) -> bool:
+        return bool(self._linear or self._curved)
+
+    def _classify(self, node: Expression) -> tuple[int, bool]:
+        """How `node` depends on time, and whether it reads a compartment."""
+        if isinstance(node, Symbol):
+            return self._known.get(node.name, (_CONSTANT, False))
+        parts = [self._classify(child) for child in children(node)]
+        shapes = [shape for shape, _ in parts]
+        shape, reads_state = max(shapes, default=_CONSTANT), any(state for _, state in parts)
+        straight = shape == _LINEAR and _STEPPED not in shapes
+        if isinstance(node, Call) and shape >= _STEPPED and not reads_state:
+            found = self._linear if straight else self._curved
+            if shape > _STEPPED:
+                found.update(dict.fromkeys(_switching_functions(node)))
+            if node.function == "step" and straight:
+                return _STEPPED, False
+        if shape == _LINEAR and not (straight and _keeps_linear(node, shapes)):
+            shape = _CURVED
+        return shape, reads_state
+
+    def times(self, schedule: Schedule, end: float) -> list[float]:
+        """Every switch after 0 and up to `end`."""
+        found: list[float] = []
+        ends = [time for time, _ in schedule[1:]] + [math.inf]
+        for (start, constants), stop in zip(schedule, ends, strict=True):
+            if start <= end:
+                values = dict(zip(self._structure.constants, constants, strict=True))
+                stop = min(stop, end)
+                roots = [self._linear_root(function, values) for function in self._linear]
+                roots = [root for root in roots if start < root <= stop]
+                grid = (
+                    np.union1d(np.linspace(start, stop, _SCAN_POINTS), roots)
+                    if self._curved
+                    else ()
+                )
+                for function in self._curved:
+                    roots += self._scan(function, values, grid)
+                found += roots
+        return found
+
+    def _at(self, function: Expression, values: dict[str, Any], time: Any) -> Any:
+        values["t"] = time
+        for name in self._definitions:
+            values[name] = evaluate(self._structure.definitions[name], values)
+        return evaluate(function, values)
+
+    def _linear_root(self, function: Expression, values: dict[str, Any]) -> float:
+        at_zero = float(self._at(function, values, 0.0))
+        far = 1 + abs(at_zero)
+        slope = (float(self._at(function, values, far)) - at_zero) / far
+        if not slope:
+            return math.nan
+        root = -at_zero / slope
+        return root - float(self._at(function, values, root)) / slope  # The last digits
+
+    def _scan(self, function: Expression, values: dict[str, Any], grid: Any) -> list[float]:
+        """The first instant after each change of sign on the grid."""
+        sides = self._at(function, values, grid) >= 0
+        (changes,) = np.nonzero(sides[1:] != sides[:-1])
+        before, after = grid[changes], grid[changes + 1]
+        for _ in range(_BISECTIONS if changes.size else 0):
+            middle = (before + after) / 2
+            unchanged = (self._at(function, values, middle) >= 0) == sides[changes]
+            before, after = np.where(unchanged, middle, before), np.where(unchanged, after, middle)
+        # A switch at the very start of the grid is no switch of this stretch.
+        return list(after[after - grid[0] > 1e-15 * grid[-1]].tolist())
+
+
+def _switching_functions(call: Call) -> Iterator[Expression]:
+    if call.function in ("step", "abs"):
+        yield call.arguments[0]
+    elif call.function in ("min", "max"):
+        for first, second in combinations(call.arguments, 2):
+            yield Sum((first, Negative(second)))
+
+
+def _keeps_linear(node: Expression, shapes: Sequence[int]) -> bool:
+    if isinstance(node, Product):
+        return shapes.count(_LINEAR) == 1 and shapes.index(_LINEAR) < len(node.factors)
+    return isinstance(node, Sum | Negative)

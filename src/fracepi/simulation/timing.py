@@ -1,0 +1,64 @@
+"""The output times of a run."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from fracepi.errors import InputError
+from fracepi.model.model import Model
+from fracepi.operators import Operator, Piecewise, _number
+from fracepi.solvers import checks
+from fracepi.solvers.problem import Array
+
+DEFAULT_UNTIL = 100.0
+_LONGEST_KEPT_GRID = 100_000
+
+
+def run_times(model: Model, operator: Operator, until: Any, times: Any, every: Any) -> Array:
+    """The given `times`, or else 0, `every`, ... and `until`. The array is read-only."""
+    width = len(model._structure.states)
+    if times is not None:
+        chosen = checks.output_times(times, width)
+        if every is not None or (until is not None and _number("until", until) < chosen[-1]):
+            raise InputError("give either `times`, or `until` and `every`, but not both")
+        chosen.flags.writeable = False
+        return chosen
+    end = _default_end(model, operator) if until is None else _positive("until", until)
+    spacing = 1.0 if every is None else _positive("every", every)
+    if end / spacing <= _LONGEST_KEPT_GRID:
+        return _kept_grid(end, spacing)
+    checks.check_output_size(end / spacing, width)
+    return _grid(end, spacing)
+
+
+def _default_end(model: Model, operator: Operator) -> float:
+    if isinstance(operator, Piecewise) and operator.pieces[-1].until < math.inf:
+        return operator.pieces[-1].until
+    return model.until or DEFAULT_UNTIL
+
+
+def _positive(name: str, value: Any) -> float:
+    number = _number(name, value)
+    if number <= 0:
+        raise InputError(f"{name} must be above 0, not {number:g}")
+    return number
+
+
+def _grid(end: float, spacing: float) -> Array:
+    checks.check_horizon(end)
+    counts = np.arange(max(1, math.ceil(end / spacing * (1 - 1e-12))) + 1.0)
+    # Rounded to the spacing's own decimals, so that three tenths is 0.3.
+    decimals = next((n for n in range(10) if round(spacing, n) == spacing), None)
+    grid: Array = np.asarray(counts * spacing, dtype=np.float64)
+    if decimals is not None:
+        grid = grid.round(decimals)
+    grid[-1] = end
+    grid.flags.writeable = False
+    return grid
+
+
+_kept_grid = lru_cache(maxsize=16)(_grid)

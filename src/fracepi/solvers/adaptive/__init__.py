@@ -1,0 +1,1 @@
+"""The adaptive engine: Radau collocation with a sum-of-exponentials memory."""

@@ -1,0 +1,53 @@
+"""Finding a jump of the right-hand side in time that nobody declared."""
+
+from __future__ import annotations
+
+import math
+
+from fracepi.solvers.adaptive.kernels import radau
+from fracepi.solvers.adaptive.kernels.system import evaluate_f
+from fracepi.solvers.adaptive.layout import Solver, Track
+from fracepi.solvers.compiler import kernel
+from fracepi.solvers.lanes import LAST, as_floats, splat, with_lane
+from fracepi.solvers.records import WIDTH
+
+# Narrowing to a seventh leaves a seventh of a smooth change, and all of a jump.
+_PERSISTENCE = 0.4
+
+
+@kernel
+def _change(solver: Solver, track: Track, lane: int) -> float:
+    """How far f's change from one probe to the next would move y, over the tolerance."""
+    values, change = as_floats(solver.value), 0.0
+    for i in range(solver.request.size):
+        tolerance = solver.atol[i] + solver.request.rtol * abs(track.state[i])
+        difference = abs(values[i * WIDTH + lane + 1] - values[i * WIDTH + lane])
+        change += difference * (track.a[i] + track.gain[i]) / tolerance
+    return change
+
+
+@kernel
+def find_break(solver: Solver, track: Track) -> float:
+    """The first instant after a jump of f(t, y) in t on the failed step, with y held; or NaN."""
+    low = max(solver.start + solver.elapsed, solver.earliest)
+    high = solver.stage_times[0][LAST]
+    for i in range(solver.request.size):
+        solver.probe[i] = splat(track.state[i])
+    previous = 0.0
+    for _ in range(24):
+        times = with_lane(low + radau.lane_numbers(0)[0] * ((high - low) / LAST), LAST, high)
+        solver.probe_times[0] = times
+        evaluate_f(solver, track, solver.probe_times, solver.probe, solver.value, WIDTH)
+        steepest, change = 0, 0.0
+        for lane in range(LAST):
+            candidate = _change(solver, track, lane)
+            if candidate > change:
+                steepest, change = lane, candidate
+        if not change > max(0.1, _PERSISTENCE * previous):
+            break
+        previous = change
+        low, high = times[steepest], times[steepest + 1]
+        middle = (low + high) / 2
+        if not low < middle < high:
+            return high
+    return math.nan

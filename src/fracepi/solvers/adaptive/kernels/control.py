@@ -1,0 +1,195 @@
+"""Estimating a step's error, and choosing the next step.
+
+Two errors are estimated, each from the last Legendre coefficient of a polynomial through the
+step's start and its stages: that of g, which the memory carries forward, and that of y, which
+gives the output between stages.
+"""
+
+from __future__ import annotations
+
+import math
+
+from fracepi.solvers.adaptive.kernels import radau
+from fracepi.solvers.adaptive.kernels.linear import back_substitute, complex_ones, squared_modulus
+from fracepi.solvers.adaptive.layout import Solver, Track
+from fracepi.solvers.compiler import kernel
+from fracepi.solvers.lanes import LAST, largest, mix, total
+from fracepi.solvers.records import WIDTH, Lanes
+
+# Full accuracy is kept at every scale above this share of the horizon, outputs or not, so that
+# the mesh does not depend on the outputs unless they are closer than this to a singularity.
+RESOLUTION = 2.0**-10
+
+# y = y0 + memory cancels to about this share of the state's largest size.
+_ROUNDING = 2e-14
+_LOOSEST_OPENING = 1e-3
+_LOOSEST_ELSEWHERE = 1e-4
+_TARGET_ERROR = 0.3
+
+
+@kernel
+def look_ahead(solver: Solver) -> float:
+    """The time from the step's start until an error could be seen."""
+    request = solver.request
+    horizon = solver.edges[request.segments] - solver.edges[0]
+    lag = RESOLUTION * horizon
+    if solver.next_output < request.outputs:
+        lag = min(lag, request.times[solver.next_output] - solver.start - solver.elapsed)
+    return lag
+
+
+@kernel
+def set_tolerances(solver: Solver, track: Track) -> None:
+    """This step's tolerances.
+
+    An error in g over a step h fades as (h/lag)^(1 - beta), so a step much shorter than the lag to
+    the next output may err that much more. This is what carries a run through the singularity
+    after a break. The allowance is capped, so that no pole or fold can be stepped over.
+    """
+    request = solver.request
+    states = request.size - request.tallies
+    distance = max(1.0, look_ahead(solver) / solver.step)
+    opening = solver.elapsed <= 8 * solver.step
+    loosest = _LOOSEST_OPENING if opening else _LOOSEST_ELSEWHERE
+    most = max(1.0, loosest / request.rtol)
+    scale = 0.0
+    if opening and distance > 1:
+        for i in range(states):
+            scale = max(scale, solver.peak[i], abs(track.state[i]))
+    allowance = 1.0
+    for i in range(request.size):
+        if distance > 1 and (track.group[i] == i or i == states):
+            allowance = distance ** (1 - track.beta[i]) if i < states else distance
+        absolute = solver.atol[i] * min(allowance, most)
+        if opening:
+            absolute = max(absolute, min(solver.atol[i] * allowance, 1e-6 * scale))
+        if track.a[i] > 0:
+            absolute += _ROUNDING * (solver.peak[i] + 0.1 * abs(track.a[i] * track.slope[i]))
+        elif track.beta[i] < 1:
+            absolute += _ROUNDING * solver.peak[i]
+        solver.absolute[i] = absolute
+        solver.relative[i] = request.rtol * min(allowance, most)
+
+
+@kernel
+def _tail(rise: Lanes) -> float:
+    """The last Legendre coefficient, or what the others predict if it happens to be small."""
+    coefficients = mix(radau.spectrum(0), rise)
+    sizes = abs(coefficients)
+    trend = sizes[LAST - 2] + math.sqrt(sizes[LAST - 3]) * math.sqrt(sizes[LAST - 1])
+    predicted = sizes[LAST - 1] * min(1.0, sizes[LAST - 1] / (trend + 1e-300))
+    return math.copysign(max(sizes[LAST], predicted), coefficients[LAST])
+
+
+@kernel
+def _tolerance(solver: Solver, track: Track, i: int, has_output: bool) -> float:
+    before, after = abs(track.state[i]), abs(track.stage[i][LAST])
+    if i >= solver.request.size - solver.request.tallies:
+        before, after = solver.step * abs(track.slope[i]), solver.step * abs(track.rate[i][LAST])
+    size = min(before, after) if has_output or before > after else after
+    return solver.absolute[i] + solver.relative[i] * size
+
+
+@kernel
+def _integral_error(track: Track, i: int) -> float:
+    """The error in b I^beta g over the step, if no feedback damped it."""
+    rate, slope = track.rate[i], track.slope[i]
+    # Integration averages the error away: to a twentieth at beta = 1, and not at all near 0.
+    share = 1 - 0.85 * track.beta[i]
+    if not math.isfinite(slope):
+        slope = total(radau.at_start(0)[0] * rate)
+        share = 10 / track.nu[i]  # Most of the integral of t^(nu - 1) lies before the first stage.
+    return share * track.gain[i] * _tail(rate - slope)
+
+
+@kernel
+def estimate_error(solver: Solver, track: Track) -> float:
+    """The step's error over its tolerance, for the worst state."""
+    size = solver.request.size
+    distance = look_ahead(solver) / solver.step
+    has_output = distance <= 1
+    of_output = of_integral = 0.0
+    for i in range(size):
+        tolerance = solver.estimate[i] = _tolerance(solver, track, i, has_output)
+        error = _integral_error(track, i)
+        solver.correction[i] = complex_ones(0)[0] * error
+        if not abs(error) <= of_integral * tolerance:
+            of_integral = abs(error) / tolerance
+            if not of_integral <= of_output:
+                solver.report.culprit = i
+        # y is no polynomial on the step after a break. Unless it is output there, or must be
+        # watched for a change of branch, only the integral matters.
+        if has_output or solver.elapsed > 0 or track.a[i] > 0:
+            if not has_output:
+                magnitude = max(abs(track.state[i]), abs(track.stage[i][LAST]))
+                tolerance = max(tolerance, min(tolerance * distance, 1e-3 * magnitude))
+            error = abs(_tail(track.stage[i] - track.state[i])) / tolerance
+            if not error <= of_output:
+                of_output = error
+                if not of_output <= of_integral:
+                    solver.report.culprit = i
+    if solver.newton and of_integral > max(of_output, 0.01):
+        # Stiff states pull themselves back, as (I - shift J)^-1.
+        back_substitute(solver, solver.correction)
+        of_integral = 0.0
+        for i in range(size):
+            error = math.sqrt(largest(squared_modulus(solver.correction[i] / solver.estimate[i])))
+            if not error <= of_integral:
+                of_integral = error
+    return max(of_output, of_integral) if math.isfinite(of_output + of_integral) else math.inf
+
+
+@kernel
+def _opening_exponent(solver: Solver, track: Track) -> float:
+    """The power of h by which the first step's weighted error falls; 0 if the start is smooth."""
+    exponent = math.inf
+    for i in range(solver.request.size):
+        if track.beta[i] < 1:
+            exponent = min(exponent, 1 + track.beta[i])
+        if not math.isfinite(track.slope[i]):
+            exponent = min(exponent, track.nu[i])
+    return exponent if exponent < math.inf else 0.0
+
+
+@kernel
+def opening_step(solver: Solver, track: Track) -> float:
+    """A first guess at the step after a break."""
+    lag = look_ahead(solver)
+    exponent = _opening_exponent(solver, track)
+    step = 16 * lag
+    if exponent > 0:
+        step = lag * min(1.0, 100 * solver.request.rtol) ** (1 / max(exponent, 0.25))
+    return min(step, 1e-3 * lag) if solver.follows_order else step
+
+
+@kernel
+def step_after_rejection(solver: Solver, track: Track, error: float) -> float:
+    exponent = _opening_exponent(solver, track) if solver.elapsed == 0 else 0.0
+    if exponent > 0:
+        return solver.step * max(1e-6, (_TARGET_ERROR / error) ** (1 / exponent))
+    exponent = WIDTH if solver.failures < 2 else WIDTH / 2
+    return solver.step * min(0.8, max(0.1, (_TARGET_ERROR / error) ** (1 / exponent)))
+
+
+@kernel
+def step_after_acceptance(solver: Solver, track: Track, error: float) -> float:
+    """The error goes as h^8 times a constant whose trend is extrapolated (Gustafsson).
+
+    Near a singularity the constant falls with the distance from it, and no faster.
+    """
+    step, elapsed = solver.step, solver.elapsed
+    error = max(error, 1e-8)
+    growth = (_TARGET_ERROR / error) ** (1 / WIDTH)
+    if elapsed == 0:
+        if _opening_exponent(solver, track) > 0:
+            growth = min(2 * growth, 4.0)
+    elif solver.last_error > 0:
+        trend = step / solver.last_step * (solver.last_error / error) ** (1 / WIDTH)
+        growth *= max(0.7, min(trend, 1 + step / elapsed))
+    else:
+        growth *= 1 + step / elapsed
+    solver.last_error = error if elapsed > 0 else 0.0
+    if solver.failures > 0 and elapsed > 0:
+        growth = min(growth, 1 + step / elapsed)
+    wanted = step * min(growth, 8.0)
+    return min(wanted, 2 * (elapsed + step)) if solver.follows_order else wanted

@@ -1,0 +1,59 @@
+"""The function that Python calls."""
+
+from __future__ import annotations
+
+from fracepi.solvers.adaptive.kernels.stepper import begin, proceed
+from fracepi.solvers.adaptive.layout import (
+    BEGIN,
+    FINISHED,
+    NOTES,
+    PAUSED,
+    RUNNING,
+    SKIP,
+    Report,
+    Request,
+    Solver,
+)
+from fracepi.solvers.compiler import kernel, viewer
+from fracepi.solvers.lanes import floats_from
+from fracepi.solvers.records import Floats, size_of
+
+_as_solver, _as_request, _as_report = viewer(Solver), viewer(Request), viewer(Report)
+_as_floats = viewer(Floats)
+_REPORT_AT = size_of(Request)
+_NOTES_AT = _REPORT_AT + size_of(Report)
+
+
+@kernel
+def _open_job(solver: Solver) -> None:
+    solver.request, solver.report = _as_request(solver.job), _as_report(solver.job + _REPORT_AT)
+    size, notes = solver.request.size, _as_floats(solver.job + _NOTES_AT)
+    solver.after_jump, solver.lowest = notes, floats_from(notes, size)
+    solver.negative_since, solver.fall = floats_from(notes, 2 * size), floats_from(notes, 3 * size)
+    solver.edges = floats_from(notes, NOTES * size)
+    solver.atol = floats_from(solver.edges, 2 * solver.request.segments + 1)
+
+
+def advance(address: int, command: int) -> int:
+    """Work through the jobs until all are done or one fails, pausing so that Ctrl-C is heard.
+
+    SKIP leaves a failed job for the next.
+    """
+    solver = _as_solver(address)
+    if command == SKIP:
+        solver.report.status = FINISHED
+    fresh = command == BEGIN
+    attempts = 0
+    while True:
+        if fresh:
+            _open_job(solver)
+            begin(solver)
+        while solver.report.status == RUNNING:
+            if attempts >= solver.request.patience:
+                return PAUSED
+            attempts += 1
+            proceed(solver)
+        if solver.report.status != FINISHED or solver.request.next_job == 0:
+            return solver.report.status
+        solver.job += solver.request.next_job
+        fresh = True

@@ -1,0 +1,139 @@
+"""The state just after a break, where g changes at once and the term a g moves y with it.
+
+With y- and g- from before the break, y = y- + a u, where
+
+    u = sigma (g(y) - g-)
+
+at sigma = 1. There may be several roots. The right one grows from u = 0 as sigma rises from 0,
+so it is followed in sigma. Each stride iterates with the matrix of the last point reached: that
+converges only while no pole or fold lies in between, so it cannot land on another branch.
+"""
+
+from __future__ import annotations
+
+import math
+
+from fracepi.solvers.adaptive.kernels.linear import (
+    back_substitute,
+    complex_ones,
+    determinant_is_negative,
+    differentiate,
+    factor,
+)
+from fracepi.solvers.adaptive.kernels.system import evaluate_g
+from fracepi.solvers.adaptive.layout import (
+    FINISHED,
+    INTERRUPTED,
+    NO_JUMP,
+    NOT_FINITE,
+    Solver,
+    Track,
+)
+from fracepi.solvers.compiler import kernel
+from fracepi.solvers.lanes import splat
+
+_MOST_ITERATIONS = 60
+_MOST_STRIDES = 3000
+
+
+@kernel
+def _evaluate_at(solver: Solver, track: Track) -> None:
+    """value = g(y- + a u), with u in the first lane of `track.rate`."""
+    for i in range(solver.request.size):
+        moved = track.a[i] * track.rate[i][0] if track.a[i] > 0 else 0.0
+        track.stage[i] = splat(track.state[i] + moved)
+    evaluate_g(solver, track, solver.value, 1)
+
+
+@kernel
+def _factor_at(solver: Solver, track: Track, sigma: float) -> None:
+    _evaluate_at(solver, track)
+    differentiate(solver, track, 0)
+    for i in range(solver.request.size):
+        solver.shift[i] = complex_ones(0)[0] * (sigma * track.a[i])
+    factor(solver)
+
+
+@kernel
+def _stride(solver: Solver, track: Track, sigma: float, factored: bool) -> bool:
+    """Iterate to the root at `sigma`, from the u in `solver.estimate`."""
+    size = solver.request.size
+    first_move = 0.0
+    change = math.inf
+    for iteration in range(_MOST_ITERATIONS):
+        _evaluate_at(solver, track)
+        for i in range(size):
+            residual = sigma * (solver.value[i][0] - track.slope[i]) - track.rate[i][0]
+            solver.correction[i] = complex_ones(0)[0] * (residual if track.a[i] > 0 else 0.0)
+        if factored:
+            back_substitute(solver, solver.correction)
+        change = distance = 0.0
+        for i in range(size):
+            if track.a[i] > 0:
+                track.rate[i] += solver.correction[i][0]
+                magnitude = abs(track.state[i]) + abs(track.stage[i][0])
+                tolerance = 1e-14 * magnitude + 1e-4 * solver.atol[i]
+                move = abs(track.a[i] * solver.correction[i][0]) / tolerance
+                if not move <= change:
+                    change, solver.report.culprit = move, i
+                distance += (track.a[i] * (track.rate[i][0] - solver.estimate[i])) ** 2
+        if iteration == 0:
+            first_move = distance
+        # A contraction by half or better ends within twice its first move.
+        if change <= 1 or not distance <= 4 * first_move:
+            return change <= 1 and math.isfinite(distance)
+    return change <= 1e3  # Rounding errors keep it from settling further.
+
+
+@kernel
+def _follow_root(solver: Solver, track: Track) -> bool:
+    size = solver.request.size
+    sigma, stride = 0.0, 1.0
+    for i in range(size):
+        solver.estimate[i] = 0.0
+    for _ in range(_MOST_STRIDES):
+        for i in range(size):
+            track.rate[i] = splat(solver.estimate[i])
+        target = min(1.0, sigma + stride)
+        if _stride(solver, track, target, sigma > 0):
+            if target == 1:
+                return True
+            sigma, stride = target, 2 * stride
+            for i in range(size):
+                solver.estimate[i] = track.rate[i][0]
+            _factor_at(solver, track, sigma)
+        else:
+            stride /= 3
+        if stride < 1e-14 * sigma or solver.report.status == INTERRUPTED:
+            break
+    return False
+
+
+@kernel
+def cross_break(solver: Solver, track: Track, may_jump: bool) -> int:
+    """Bring `state` and `slope` from before a break to after it."""
+    size = solver.request.size
+    for i in range(size):
+        track.rate[i] = splat(0.0)
+    _evaluate_at(solver, track)
+    for i in range(size):
+        # Without the term a g, an integrable infinity at the start does no harm.
+        if track.a[i] > 0 and not math.isfinite(solver.value[i][0]):
+            solver.report.culprit = i
+            return NOT_FINITE
+    if may_jump and track.has_jumps and not _follow_root(solver, track):
+        return NO_JUMP
+    for i in range(size):
+        if may_jump and track.a[i] > 0:
+            track.state[i] += track.a[i] * track.rate[i][0]
+            track.slope[i] += track.rate[i][0]
+        else:
+            track.slope[i] = solver.value[i][0]
+    return FINISHED
+
+
+@kernel
+def is_beyond_pole(solver: Solver, track: Track) -> bool:
+    """Whether det(I - a J) < 0: a growth rate is above 1/a, and the operator makes it a decay."""
+    _factor_at(solver, track, 1.0)
+    return determinant_is_negative(solver)

@@ -1,0 +1,147 @@
+"""Writing results, and watching the solution for reasons to doubt it."""
+
+from __future__ import annotations
+
+from fracepi.solvers.adaptive.kernels import radau
+from fracepi.solvers.adaptive.layout import (
+    FELL_WHILE_FED,
+    LARGE_JUMP,
+    TURNED_NEGATIVE,
+    Solver,
+    Track,
+)
+from fracepi.solvers.compiler import kernel
+from fracepi.solvers.lanes import (
+    LAST,
+    as_floats,
+    floats_from,
+    largest,
+    load,
+    mix,
+    smallest,
+    splat,
+    store,
+    with_lane,
+)
+from fracepi.solvers.records import WIDTH, Floats, Lanes
+
+_LARGE_JUMP = 0.1
+
+
+@kernel
+def outputs_before(solver: Solver, offset: float, inclusive: bool) -> int:
+    """The index of the first output that lies beyond `offset` in this stretch."""
+    index, times = solver.next_output, solver.request.times
+    while index < solver.request.outputs:
+        due = times[index] - solver.start
+        if due > offset or (due == offset and not inclusive):
+            break
+        index += 1
+    return index
+
+
+@kernel
+def write_state(solver: Solver, track: Track, stop: int) -> None:
+    """Give the present state to the outputs up to `stop`."""
+    request = solver.request
+    for index in range(solver.next_output, stop):
+        for i in range(request.size):
+            track.results[i * request.outputs + index] = track.state[i] + track.tally[i]
+            track.tally[i] = 0.0
+
+
+@kernel
+def _fractions(solver: Solver, first: int, stop: int) -> Lanes:
+    """Eight output times, as fractions of the step."""
+    times = splat(solver.request.times[stop - 1])
+    if first + WIDTH <= solver.request.outputs:
+        times = load(solver.request.times, first)
+    else:
+        for index in range(first, stop):
+            times = with_lane(times, index - first, solver.request.times[index])
+    return (times - solver.start - solver.elapsed) / solver.step
+
+
+@kernel
+def _rise(coefficients: Floats, fractions: Lanes) -> Lanes:
+    """p(x) - p(-1) at x = 2 fraction - 1, as (x + 1) q(x) so that it is exact at the start."""
+    x = 2.0 * fractions - 1.0
+    quotient, coefficient = splat(0.0), 0.0
+    for n in range(LAST, -1, -1):
+        coefficient = coefficients[n] - coefficient
+        quotient = quotient * x + coefficient
+    return 2.0 * fractions * quotient
+
+
+@kernel
+def _split_tally(solver: Solver, track: Track, i: int, stop: int) -> None:
+    """Turn a tally's integrals since the step's start into amounts per output interval."""
+    row = floats_from(track.results, i * solver.request.outputs)
+    counted = -track.tally[i]
+    for index in range(solver.next_output, stop):
+        amount = row[index] - counted
+        counted = row[index]
+        row[index] = 0.0 if -10 * solver.atol[i] < amount < 0 else amount
+    track.tally[i] = track.stage[i][LAST] - counted
+
+
+@kernel
+def write_step(solver: Solver, track: Track, stop: int) -> None:
+    """Interpolate the outputs up to `stop`, through the step's start and its stages."""
+    size, outputs = solver.request.size, solver.request.outputs
+    if stop > solver.next_output:
+        for i in range(size):
+            solver.probe[i] = mix(radau.monomials(0), track.stage[i] - track.state[i])
+    for first in range(solver.next_output, stop, WIDTH):
+        fractions = _fractions(solver, first, stop)
+        for i in range(size):
+            coefficients = floats_from(as_floats(solver.probe), i * WIDTH)
+            values = track.state[i] + _rise(coefficients, fractions)
+            if first + WIDTH <= outputs:  # Later steps overwrite the lanes beyond `stop`.
+                store(track.results, i * outputs + first, values)
+            else:
+                for index in range(first, stop):
+                    track.results[i * outputs + index] = values[index - first]
+    for i in range(size - solver.request.tallies, size):
+        _split_tally(solver, track, i, stop)
+
+
+@kernel
+def watch_step(solver: Solver, track: Track) -> None:
+    """Note states that turn negative, and states that fall although g never was negative."""
+    rtol = solver.request.rtol
+    for i in range(solver.request.size - solver.request.tallies):
+        low, high = smallest(track.stage[i]), largest(track.stage[i])
+        solver.peak[i] = max(solver.peak[i], high, -low)
+        noise = 10 * solver.absolute[i] + 1e-3 * solver.relative[i] * solver.peak[i]
+        if low < min(-noise, solver.lowest[i]):
+            if solver.lowest[i] == 0:
+                lane = 0
+                while track.stage[i][lane] >= -noise:
+                    lane += 1
+                solver.negative_since[i] = solver.stage_times[0][lane]
+            solver.lowest[i] = low
+            solver.report.doubts |= TURNED_NEGATIVE
+        if solver.fall[i] >= 0:
+            solver.highest[i] = max(solver.highest[i], high)
+            fall = solver.highest[i] - track.stage[i][LAST]
+            if smallest(track.rate[i]) * track.gain[i] < -noise:
+                solver.fall[i] = -1.0
+            elif fall > noise + 10 * max(rtol, solver.relative[i]) * solver.peak[i]:
+                solver.fall[i] = max(solver.fall[i], fall)
+
+
+@kernel
+def watch_jump(solver: Solver, track: Track) -> None:
+    """Record y(0+). Until now `after_jump` has held y0."""
+    for i in range(solver.request.size):
+        before, solver.after_jump[i] = solver.after_jump[i], track.state[i]
+        if before != 0 and abs(track.state[i] - before) > _LARGE_JUMP * abs(before):
+            solver.report.doubts |= LARGE_JUMP
+
+
+@kernel
+def finish_watch(solver: Solver) -> None:
+    for i in range(solver.request.size - solver.request.tallies):
+        if solver.fall[i] > 0:
+            solver.report.doubts |= FELL_WHILE_FED

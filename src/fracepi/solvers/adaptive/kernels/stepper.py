@@ -1,0 +1,283 @@
+"""The run itself: stretches between breaks, each covered by adaptive steps."""
+
+from __future__ import annotations
+
+import math
+
+from fracepi.solvers.adaptive.kernels import collocation, control, ladder, memory, output, radau
+from fracepi.solvers.adaptive.kernels.breaks import find_break
+from fracepi.solvers.adaptive.kernels.jump import cross_break, is_beyond_pole
+from fracepi.solvers.adaptive.kernels.linear import prepare_eigenvalues
+from fracepi.solvers.adaptive.kernels.system import EPSILON, as_track, clamped, track_address, weigh
+from fracepi.solvers.adaptive.layout import (
+    BEYOND_POLE,
+    FINISHED,
+    NOT_FINITE,
+    RUNNING,
+    SMALLEST_OCTAVE,
+    STALLED,
+    STEP_UNDERFLOW,
+    Solver,
+    Track,
+)
+from fracepi.solvers.compiler import kernel
+from fracepi.solvers.lanes import LAST, floats_from, splat
+
+# A break is known only to rounding, so f is evaluated this many units in the last place from it.
+_MARGIN = 8 * EPSILON
+_SMALLEST_SHARE = 2.0**-SMALLEST_OCTAVE
+_OVERFLOW = 1e250
+_LARGEST_POLE_CHECK = 200
+_CHECKPOINTS = 500
+
+
+@kernel
+def _load_track(solver: Solver, track: Track, number: int) -> None:
+    request = solver.request
+    size = request.size
+    given = floats_from(solver.atol, size + number * request.track_words)
+    track.has_memory = track.has_weight = track.has_jumps = 0
+    for i in range(size):
+        track.a[i], track.b[i] = given[4 * i], given[4 * i + 1]
+        track.beta[i], track.nu[i] = given[4 * i + 2], given[4 * i + 3]
+        track.state[i] = track.base[i] = given[4 * size + i]
+        track.slope[i] = track.tally[i] = 0.0
+        track.has_memory |= track.beta[i] < 1
+        track.has_weight |= track.nu[i] < 1
+        track.has_jumps |= track.a[i] > 0
+    track.all_constants = floats_from(given, 5 * size)
+    track.results = floats_from(request.results, number * size * request.outputs)
+    solver.any_memory |= track.has_memory
+    collocation.prepare_local(solver, track)
+    memory.prepare_memory(solver, track)
+
+
+@kernel
+def _write_present(solver: Solver) -> None:
+    stop = output.outputs_before(solver, 0.0, True)
+    for number in range(solver.request.tracks):
+        output.write_state(solver, as_track(track_address(solver, number)), stop)
+    solver.next_output = stop
+
+
+@kernel
+def _set_end(solver: Solver, end: float) -> None:
+    solver.end = end
+    solver.latest = end - _MARGIN * abs(end)
+
+
+@kernel
+def _open_stretch(solver: Solver, start: float, first: bool) -> None:
+    """Cross the break at `start`, and begin a graded mesh after it."""
+    request = solver.request
+    lead = as_track(solver.tracks)
+    solver.report.time = solver.start = start
+    solver.earliest = start + _MARGIN * abs(start)
+    _set_end(solver, solver.edges[solver.segment + 1])
+    solver.elapsed = solver.last_error = solver.factored_step = 0.0
+    solver.failures = 0
+    solver.stage_times[0] = splat(solver.earliest)
+    chosen = int(solver.edges[request.segments + 1 + solver.segment])
+    continuous = first and request.continuous != 0
+    for number in range(request.tracks):
+        track = as_track(track_address(solver, number))
+        track.constants = floats_from(track.all_constants, chosen * request.constants)
+        weigh(solver, track, splat(start))
+        outcome = cross_break(solver, track, not continuous)
+        if outcome != FINISHED:
+            if solver.report.status == RUNNING:
+                solver.report.status = outcome
+            return
+        for i in range(request.size if continuous else 0):
+            if track.a[i] > 0:
+                track.base[i] -= track.a[i] * track.slope[i]
+    if first:
+        output.watch_jump(solver, lead)
+    checkable = continuous and lead.has_jumps and request.size <= _LARGEST_POLE_CHECK
+    if checkable and is_beyond_pole(solver, lead):
+        solver.report.doubts |= BEYOND_POLE
+    _write_present(solver)
+    solver.wanted_step = control.opening_step(solver, lead)
+
+
+@kernel
+def begin(solver: Solver) -> None:
+    request, report = solver.request, solver.report
+    report.status = RUNNING
+    report.culprit = report.doubts = report.steps = report.rejected = 0
+    report.evaluations = report.factorisations = 0
+    solver.segment = solver.next_output = solver.live_blocks = solver.any_memory = 0
+    solver.last_step = solver.wasted_work = 0.0
+    solver.last_failure = STEP_UNDERFLOW
+    solver.newton = request.newton
+    solver.checkpoint = solver.start = solver.edges[0]
+    horizon = solver.edges[request.segments] - solver.start
+    solver.slowest_rung = memory.slowest_rung(horizon if horizon > 0 else 1.0)
+    for number in range(request.tracks):
+        _load_track(solver, as_track(track_address(solver, number)), number)
+    solver.follows_order = request.tracks > 1 and solver.any_memory
+    lead = as_track(solver.tracks)
+    prepare_eigenvalues(solver, lead)
+    for i in range(request.size):
+        solver.after_jump[i] = lead.state[i]
+        solver.peak[i] = abs(lead.state[i])
+        solver.highest[i] = -math.inf
+        solver.lowest[i] = solver.fall[i] = 0.0
+    _write_present(solver)
+    _open_stretch(solver, solver.start, True)
+
+
+@kernel
+def _place_step(solver: Solver) -> bool:
+    """Round the wanted step to the shared grid, or cut it to the stretch's end: then True."""
+    request = solver.request
+    remaining = solver.end - solver.start - solver.elapsed
+    wanted = min(solver.wanted_step, request.longest_step)
+    closes = remaining <= 1.1 * wanted
+    if closes:
+        solver.step = remaining
+        if solver.any_memory:
+            is_last = solver.end == solver.edges[request.segments]
+            ladder.use_own_ladder(solver, remaining, not is_last)
+    else:
+        quarter_octaves = math.floor(4 * math.log2(wanted) + 0.5)
+        solver.step = math.exp2(quarter_octaves / 4)
+        if solver.any_memory:
+            ladder.use_shared_ladder(solver, quarter_octaves)
+    return closes
+
+
+@kernel
+def _prepare_track(solver: Solver, track: Track, blocks: int) -> None:
+    weigh(solver, track, solver.start + (solver.elapsed + solver.step * radau.points(0)[0]))
+    collocation.set_gains(solver, track)
+    memory.recall(solver, track, blocks)
+
+
+@kernel
+def _accept(solver: Solver, blocks: int, closes: bool) -> None:
+    request = solver.request
+    lead = as_track(solver.tracks)
+    reached = solver.end - solver.start if closes else solver.elapsed + solver.step
+    stop = output.outputs_before(solver, reached, False)
+    is_last = closes and solver.end == solver.edges[request.segments]
+    output.watch_step(solver, lead)
+    if request.tracks > 1:
+        collocation.note_defect(solver, lead)
+    for number in range(request.tracks - 1, -1, -1):  # The followers need the lead's old state.
+        track = as_track(track_address(solver, number))
+        if number > 0:
+            _prepare_track(solver, track, blocks)
+            collocation.follow(solver, lead, track)
+        output.write_step(solver, track, stop)
+        if not is_last:
+            memory.remember(solver, track, blocks)
+        for i in range(request.size):
+            track.last_rate[i] = track.rate[i]
+            track.slope[i] = track.rate[i][LAST]
+            if i < request.size - request.tallies:
+                track.state[i] = track.stage[i][LAST]
+    solver.next_output, solver.live_blocks = stop, blocks
+    solver.last_step, solver.elapsed = solver.step, reached
+    solver.failures = 0
+    solver.report.steps += 1
+    solver.report.time = solver.start + reached
+
+
+@kernel
+def _weigh_newton(solver: Solver) -> bool:
+    """After a failed iteration: turn to Newton's method once failures have cost as much."""
+    size = solver.request.size
+    solver.wasted_work += 2000.0 * size
+    turns = not solver.newton and (solver.failures > 3 or solver.wasted_work > size**3)
+    if turns:
+        solver.newton = 1
+    return turns
+
+
+@kernel
+def _reject(solver: Solver, cause: int, error: float) -> None:
+    lead = as_track(solver.tracks)
+    solver.report.rejected += 1
+    solver.failures += 1
+    solver.last_failure = cause
+    if cause == STEP_UNDERFLOW:
+        solver.wanted_step = control.step_after_rejection(solver, lead, error)
+    else:
+        solver.factored_step = 0.0
+        if not _weigh_newton(solver):
+            solver.wanted_step = solver.step * (0.5 if solver.failures < 3 else 0.1)
+    if solver.request.reads_time:
+        found = find_break(solver, lead)
+        if found < solver.end:
+            _set_end(solver, found)
+            solver.wanted_step = solver.step
+
+
+@kernel
+def _attempt_step(solver: Solver) -> None:
+    lead = as_track(solver.tracks)
+    closes = _place_step(solver)
+    offsets = solver.elapsed + solver.step * radau.points(0)[0]
+    solver.stage_times[0] = clamped(solver, solver.start + offsets)
+    blocks = memory.blocks_needed(solver) if solver.any_memory else 0
+    if blocks > solver.live_blocks:
+        for number in range(solver.request.tracks):
+            memory.wake_modes(solver, as_track(track_address(solver, number)), blocks)
+        solver.live_blocks = blocks
+    _prepare_track(solver, lead, blocks)
+    control.set_tolerances(solver, lead)
+    outcome = collocation.solve_stages(solver, lead)
+    if outcome != FINISHED:
+        _reject(solver, outcome, math.inf)
+        return
+    error = control.estimate_error(solver, lead)
+    if error > 1:
+        _reject(solver, STEP_UNDERFLOW, error)
+        return
+    solver.wanted_step = control.step_after_acceptance(solver, lead, error)
+    _accept(solver, blocks, closes)
+
+
+@kernel
+def _check_progress(solver: Solver) -> int:
+    """RUNNING, or the reason why the run cannot finish."""
+    request, report = solver.request, solver.report
+    for i in range(request.size):
+        if solver.peak[i] > _OVERFLOW:
+            report.culprit = i
+            return NOT_FINITE
+    end = solver.edges[request.segments]
+    shortest = max(2 * EPSILON * solver.elapsed, _SMALLEST_SHARE * (end - solver.edges[0]))
+    if not solver.wanted_step > shortest:
+        return solver.last_failure
+    if (report.steps + report.rejected + 1) % (request.step_budget // _CHECKPOINTS) == 0:
+        if (report.time - solver.checkpoint) * _CHECKPOINTS < end - report.time:
+            return STALLED
+        solver.checkpoint = report.time
+    return RUNNING
+
+
+@kernel
+def _close_stretch(solver: Solver) -> None:
+    request = solver.request
+    if solver.end == solver.edges[solver.segment + 1]:
+        solver.segment += 1
+    if solver.segment < request.segments:
+        _open_stretch(solver, solver.end, False)
+        return
+    solver.start = solver.end
+    _write_present(solver)
+    output.finish_watch(solver)
+    solver.report.status = FINISHED
+
+
+@kernel
+def proceed(solver: Solver) -> None:
+    """Attempt one step, or cross one break."""
+    if solver.end - solver.start - solver.elapsed <= 2 * EPSILON * solver.elapsed:
+        _close_stretch(solver)
+        return
+    solver.report.status = _check_progress(solver)
+    if solver.report.status == RUNNING:
+        _attempt_step(solver)

@@ -1,0 +1,71 @@
+"""Evaluating g, the right-hand side with its fractal weight."""
+
+from __future__ import annotations
+
+from fracepi.solvers.adaptive.layout import INTERRUPTED, Solver, Track
+from fracepi.solvers.compiler import kernel, viewer
+from fracepi.solvers.lanes import call_rhs, larger, power, smaller, splat, total
+from fracepi.solvers.records import Lanes, LanesArray, size_of
+
+EPSILON = 2.0**-52
+
+_TRACK_SIZE = size_of(Track)
+
+as_track = viewer(Track)
+
+
+@kernel
+def track_address(solver: Solver, number: int) -> int:
+    """The address of a track."""
+    return solver.tracks + number * _TRACK_SIZE
+
+
+@kernel
+def clamped(solver: Solver, times: Lanes) -> Lanes:
+    """Times moved strictly inside the stretch, so that a break is seen from the right side."""
+    return larger(smaller(times, splat(solver.latest)), splat(solver.earliest))
+
+
+@kernel
+def weigh(solver: Solver, track: Track, times: Lanes) -> None:
+    """weight = nu (t + origin)^(nu - 1)."""
+    if not track.has_weight:
+        return
+    nu, weight = 1.0, splat(1.0)
+    for i in range(solver.request.size):
+        if track.nu[i] != nu:
+            nu = track.nu[i]
+            weight = nu * power(times + solver.request.origin, nu - 1)
+        track.weight[i] = weight
+
+
+@kernel
+def evaluate_f(
+    solver: Solver, track: Track, times: LanesArray, y: LanesArray, out: LanesArray, lanes: int
+) -> None:
+    """out = f(times, y). After an interruption it does nothing, and the step is abandoned."""
+    if solver.report.status == INTERRUPTED:
+        return
+    solver.lanes_wanted[0] = lanes
+    call_rhs(solver.request.rhs, times, y, track.constants, out, solver.lanes_wanted)
+    solver.report.evaluations += lanes
+    if solver.lanes_wanted[0] != 0:
+        solver.report.status = INTERRUPTED
+
+
+@kernel
+def evaluate_g(solver: Solver, track: Track, out: LanesArray, lanes: int) -> None:
+    """out = g at the track's stage values."""
+    evaluate_f(solver, track, solver.stage_times, track.stage, out, lanes)
+    if track.has_weight:
+        for i in range(solver.request.size):
+            out[i] = out[i] * track.weight[i]
+
+
+@kernel
+def first_not_finite(vectors: LanesArray, size: int) -> int:
+    """The first state with a NaN or an infinity, or -1."""
+    for i in range(size):
+        if total(vectors[i] * 0.0) != 0:
+            return i
+    return -1

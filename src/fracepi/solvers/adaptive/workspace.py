@@ -1,0 +1,84 @@
+"""Allocating the engine's records, and reusing them from one run to the next."""
+
+from __future__ import annotations
+
+import struct
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracepi.solvers.adaptive.layout import Solver, Track
+from fracepi.solvers.records import WIDTH, fields, offset_of, size_of
+
+# Idle workspaces are kept for a few small shapes; a large one is cheap beside its run.
+_MOST_SHAPES = 16
+_LARGEST_KEPT = 2**25
+_ADDRESS = struct.Struct("q")
+_JOB, _TRACKS = offset_of(Solver, "job"), offset_of(Solver, "tracks")
+
+_idle: dict[tuple[int, int], list[Workspace]] = {}
+
+
+class Workspace:
+    """A `Solver` record, its `Track` records and their arrays, in one block of memory."""
+
+    def __init__(self, states: int, tracks: int) -> None:
+        self.shape = (states, tracks)
+        records = [(Solver, 0)] + [
+            (Track, size_of(Solver) + track * size_of(Track)) for track in range(tracks)
+        ]
+        header_words = _whole_lanes((size_of(Solver) + tracks * size_of(Track)) // 8)
+        arrays = [
+            (field.name, offset + field.offset, field.words(states))
+            for record, offset in records
+            for field in fields(record)
+            if field.words is not None
+        ]
+        # Pages are mapped only when touched, and most modes and the factors seldom are.
+        block = np.empty(header_words + sum(_whole_lanes(words) for *_, words in arrays) + WIDTH)
+        self._words = block[-block.ctypes.data // 8 % WIDTH :]
+        self._words[:header_words] = 0
+        self.address: int = self._words.ctypes.data
+        self._memory = self._words.data.cast("B")
+        self.arrays: dict[str, NDArray[np.float64]] = {}
+        self._jobs, self._jobs_address = memoryview(b""), 0
+
+        first = header_words
+        for name, offset, words in arrays:
+            _ADDRESS.pack_into(self._memory, offset, self.address + 8 * first)
+            self.arrays.setdefault(name, self._words[first : first + words])
+            first += _whole_lanes(words)
+        _ADDRESS.pack_into(self._memory, _TRACKS, self.address + size_of(Solver))
+
+    def load(self, jobs: bytes) -> memoryview:
+        """Copy in the jobs, point the engine at the first, and give the copy."""
+        if len(jobs) > len(self._jobs):
+            buffer = np.empty(len(jobs) // 4)
+            self._jobs, self._jobs_address = buffer.data.cast("B"), buffer.ctypes.data
+        self._jobs[: len(jobs)] = jobs
+        _ADDRESS.pack_into(self._memory, _JOB, self._jobs_address)
+        return self._jobs
+
+    def position(self) -> int:
+        """Where the job in hand starts, in the bytes given to `load`."""
+        return int(_ADDRESS.unpack_from(self._memory, _JOB)[0]) - self._jobs_address
+
+    def release(self) -> None:
+        """Offer this workspace to the next run of the same shape."""
+        if self._words.nbytes <= _LARGEST_KEPT:
+            if self.shape not in _idle and len(_idle) >= _MOST_SHAPES:
+                _idle.clear()
+            _idle.setdefault(self.shape, []).append(self)
+
+
+def acquire(states: int, tracks: int) -> Workspace:
+    """A workspace that no other thread, and no enclosing run, is using."""
+    try:
+        return _idle[states, tracks].pop()
+    except LookupError:
+        pass
+    return Workspace(states, tracks)
+
+
+def _whole_lanes(words: int) -> int:
+    return -(-words // WIDTH) * WIDTH

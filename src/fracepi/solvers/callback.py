@@ -1,0 +1,71 @@
+"""A Python function f(t, y), made callable from the kernels."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fracepi.errors import InputError
+from fracepi.solvers.problem import Array, System
+from fracepi.solvers.records import WIDTH
+
+Function = Callable[[float, Array], Any]
+
+_PROTOTYPE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)
+
+
+class Callback:
+    """Keep this object alive for as long as its `system` is in use."""
+
+    def __init__(self, function: Function, names: Sequence[str]) -> None:
+        self._function = function
+        self._size = len(names)
+        self._views: dict[tuple[int, int], Array] = {}
+        self._raised: BaseException | None = None
+        self._pointer = _PROTOTYPE(self._evaluate)
+        address = ctypes.cast(self._pointer, ctypes.c_void_p).value or 0
+        self.system = System(address, names, reraise=self._reraise)
+
+    def _view(self, address: int, rows: int) -> Array:
+        if (address, rows) not in self._views:
+            memory = (ctypes.c_double * (rows * WIDTH)).from_address(address)
+            self._views[address, rows] = np.ctypeslib.as_array(memory).reshape(rows, WIDTH).T
+        return self._views[address, rows]
+
+    def _evaluate(self, times: int, states: int, _: int, out: int, lanes: int) -> None:
+        # An exception cannot cross the kernel: it waits here until the kernel has returned.
+        try:
+            wanted = ctypes.c_int64.from_address(lanes)
+            count = wanted.value
+            points = self._view(states, self._size).copy()
+            rates = self._view(out, self._size)
+            for lane, time in enumerate(self._view(times, 1)[:count, 0].tolist()):
+                rates[lane] = self._checked(self._function(time, points[lane]), time)
+            rates[count:] = rates[0]
+            wanted.value = 0
+        except BaseException as error:
+            self._raised = error
+
+    def _checked(self, returned: Any, time: float) -> Any:
+        try:
+            rate = np.asarray(returned)
+        except ValueError:  # A ragged list
+            rate = np.asarray(None)
+        if rate.size == self._size and rate.dtype.kind in "fiub":
+            return rate.ravel()
+        if rate.size == self._size and rate.dtype.kind == "c":
+            raise InputError(
+                f"f(t, y) returned a complex number at t = {time:g}; "
+                "split a complex equation into its real and imaginary parts"
+            )
+        raise InputError(
+            f"f(t, y) must return {self._size} number{'s' * (self._size != 1)}, one per state, "
+            f"but at t = {time:g} it returned {returned!r:.80}"
+        )
+
+    def _reraise(self) -> None:
+        # With nothing recorded, Ctrl-C arrived just outside the `try` above.
+        raise self._raised or KeyboardInterrupt

@@ -1,0 +1,89 @@
+"""What a solver is given, and what it gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracepi.operators import Deterministic
+
+Array = NDArray[np.float64]
+
+
+class System(NamedTuple):
+    """A right-hand side as machine code: rhs(t, y, constants, out, lanes), eight points at once."""
+
+    address: int
+    names: Sequence[str]
+    # The last states are tallies: ordinary integrals of their rates, whatever the operator, which
+    # nothing depends on. They are reported as amounts since the previous output.
+    tallies: int = 0
+    reads_time: bool = True  # other than through declared breaks
+    cost: int = 0  # arithmetic operations in one evaluation
+    # For a Python function: raises whatever stopped its last evaluation.
+    reraise: Callable[[], None] | None = None
+
+
+class Case(NamedTuple):
+    """One set of numbers for a system. `initial` leaves out the tallies."""
+
+    operator: Deterministic
+    initial: Sequence[float]
+    constants: Sequence[Sequence[float]] = ((),)
+
+
+class Span(NamedTuple):
+    """The time to cover. Segment k runs from `edges[k]` to `edges[k + 1]` with the set of constants
+    `choices[k]`. A break at the very end is a last segment of no length."""
+
+    edges: Sequence[float]
+    choices: Sequence[int] = (0,)
+
+
+class Accuracy(NamedTuple):
+    rtol: float
+    atol: Sequence[float]  # one per state, tallies included
+    longest_step: float = float("inf")
+
+
+class Problem(NamedTuple):
+    """One run. Cases after the first must be close to it: they are solved on its mesh, so that
+    their differences from it are smooth in their numbers and serve as derivatives."""
+
+    cases: Sequence[Case]
+    span: Span
+    accuracy: Accuracy
+
+
+class Doubt(NamedTuple):
+    """Something seen during a run that the user may need to hear about."""
+
+    kind: str  # "negative", "falls", "jump" or "pole"
+    state: int = -1
+    time: float = 0.0
+    amount: float = 0.0
+
+
+@dataclass(frozen=True)
+class Stats:
+    """The work that a run took, and its initial jump.
+
+    `after_jump` is y(0+), and `initial_jump` is y(0+) - y(0). They differ from y(0) and from zero
+    only under Caputo-Fabrizio and Atangana-Baleanu with the jump start.
+    """
+
+    steps: int
+    rejected: int
+    evaluations: int
+    initial_jump: tuple[float, ...]
+    after_jump: tuple[float, ...]
+
+
+class Outcome(NamedTuple):
+    values: Array  # [case, state, output]
+    stats: Stats
+    doubts: Sequence[Doubt]

@@ -1,0 +1,25 @@
+"""The result of `solve`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from fracepi.operators import Operator
+from fracepi.solvers.problem import Array, Stats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """`y[k]` is the state at time `t[k]`."""
+
+    t: Array
+    y: Array
+    operator: Operator
+    stats: Stats
+
+    def __repr__(self) -> str:
+        times, states = self.y.shape
+        return (
+            f"<Solution: {states} state{'s' * (states != 1)} at {times} time{'s' * (times != 1)} "
+            f"to t = {self.t[-1]:g}; {self.operator}; {self.stats.steps} steps>"
+        )

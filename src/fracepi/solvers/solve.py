@@ -1,0 +1,83 @@
+"""`solve`: any right-hand side written in Python."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fracepi.errors import InputError, warn
+from fracepi.operators import Classical, Deterministic, Operator, _number, check_operator
+from fracepi.solvers import checks
+from fracepi.solvers.adaptive.driver import integrate
+from fracepi.solvers.callback import Callback, Function
+from fracepi.solvers.doubts import operator_doubts
+from fracepi.solvers.problem import Accuracy, Case, Problem
+from fracepi.solvers.solution import Solution
+
+# With no bound on the step, a quiet solution could pass over a pulse in f without seeing it.
+_FEWEST_STEPS = 16
+
+
+def solve(
+    f: Function,
+    y0: ArrayLike,
+    times: ArrayLike,
+    operator: Operator | None = None,
+    *,
+    rtol: float = checks.DEFAULT_RTOL,
+    atol: ArrayLike | None = None,
+    breaks: ArrayLike = (),
+    max_step: float | None = None,
+) -> Solution:
+    """Solve D y = f(t, y) from y(0) = y0, and give y at `times`.
+
+    Args:
+        f: Takes the time and an array of states, and returns one rate per state.
+        y0: The state at t = 0; a number or a list.
+        times: When to report y, from 0 on and in order. They do not affect the steps taken.
+        operator: Which derivative D is. The default is the classical one.
+        rtol, atol: The error aimed at is `atol + rtol * abs(y)`. `atol` is a number or one per
+            state; by default 1e-4 * rtol, and less if a non-zero initial value is below 1.
+        breaks: Times at which f jumps or has a corner. The solver finds those that it steps on,
+            but it could step over a short pulse.
+        max_step: The longest step; by default a sixteenth of the run.
+
+    Raises:
+        InputError: An argument cannot be used.
+        NumericalError: The solution blows up, is not a number, or has no continuation.
+    """
+    if not callable(f):
+        raise InputError(f"f must be a function f(t, y), not {f!r:.80}; for a model, use simulate")
+    operator = Classical() if operator is None else check_operator(operator)
+    if not isinstance(operator, Deterministic):
+        raise InputError(f"solve needs one deterministic operator, not: {operator}")
+    initial = checks.number_array("y0", y0).tolist()
+    if not initial:
+        raise InputError("y0 is empty; give one initial value per state")
+    t = checks.output_times(times, len(initial))
+    end = float(t[-1])
+    rtol = checks.check_rtol(rtol)
+    tolerances = checks.absolute_tolerances(atol, rtol, initial)
+    accuracy = Accuracy(rtol, tolerances, _longest_step(max_step, end))
+    span = checks.span_with_breaks(0.0, end, [0.0], checks.number_array("breaks", breaks).tolist())
+
+    names = [f"y[{index}]" for index in range(len(initial))]
+    callback = Callback(f, names)
+    with np.errstate(all="ignore"):  # Trial points may leave f's domain; the solver backs off.
+        outcome = integrate(callback.system, Problem([Case(operator, initial)], span, accuracy), t)
+    for message in operator_doubts(outcome.doubts, names, outcome.stats).values():
+        warn(message)
+    return Solution(t, outcome.values[0].T, operator, outcome.stats)
+
+
+def _longest_step(max_step: Any, end: float) -> float:
+    if max_step is None:
+        return end / _FEWEST_STEPS
+    longest = np.inf if max_step == np.inf else _number("max_step", max_step)
+    if not longest > end * 1e-6:
+        raise InputError(
+            f"max_step must be above a millionth of the run ({end * 1e-6:g}), not {longest:g}"
+        )
+    return longest
