@@ -1,0 +1,1 @@
+"""Reproduction numbers, equilibria, stability, model checks and sensitivity."""

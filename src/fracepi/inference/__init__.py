@@ -1,0 +1,1 @@
+"""Likelihoods, fits, profiles, sampling, comparison, forecasts and scores."""
