@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from fracepi._files import PathLike
 from fracepi.errors import InputError, warn
 from fracepi.model.loading import load
 from fracepi.model.model import Model
-from fracepi.model.setting import resolve
+from fracepi.model.setting import Setting, resolve
 from fracepi.operators import Operator
 from fracepi.simulation.compiled import compiled
 from fracepi.simulation.doubts import run_doubts
@@ -21,6 +21,19 @@ from fracepi.simulation.run import Run
 from fracepi.simulation.timing import run_times
 from fracepi.solvers.adaptive.driver import integrate
 from fracepi.solvers.checks import DEFAULT_RTOL, check_rtol
+from fracepi.solvers.problem import Array
+
+Source = tuple[Model, Operator | None, Mapping[str, Any] | None]
+
+
+class Options(NamedTuple):
+    """How to solve, as the user gave it: see `simulate`."""
+
+    rtol: float = DEFAULT_RTOL
+    atol: Any = None
+    method: str | None = None
+    step: float | None = None
+    seed: int | None = None
 
 
 def simulate(
@@ -54,9 +67,28 @@ def simulate(
     model = as_model(model)
     setting = resolve(model, operator, values)
     t = run_times(model, setting.operator, until, times, every)
-    structure = model._structure
+    run = _run((model, operator, values and dict(values)), setting, t, Options(rtol, atol))
+    for message in run._doubts.values():
+        warn(message)
+    return run
+
+
+def run_quietly(
+    model: Model,
+    operator: Operator | None,
+    values: Mapping[str, float | str] | None,
+    times: Array,
+    options: Options,
+) -> Run:
+    """`simulate` at checked `times` (from `run_times`), leaving its warnings in `run._doubts`."""
+    setting = resolve(model, operator, values)
+    return _run((model, operator, values and dict(values)), setting, times, options)
+
+
+def _run(source: Source, setting: Setting, t: Array, options: Options) -> Run:
+    structure = source[0]._structure
     code = compiled(structure)
-    problem = pose(code, setting, float(t[-1]), check_rtol(rtol), atol)
+    problem = pose(code, setting, float(t[-1]), check_rtol(options.rtol), options.atol)
     outcome = integrate(code.system, problem, t)
 
     rows = with_levels(structure, code, setting, t, outcome.values[0])
@@ -68,11 +100,8 @@ def simulate(
                 f"the observable {name} has no finite value at t = {t[undefined][0]:g}; "
                 "look for a division by zero in it"
             )
-    for message in doubts.values():
-        warn(message)
-    source = model, operator, values and dict(values)
-    options = {"rtol": problem.accuracy.rtol, "atol": problem.accuracy.atol}
-    return Run(t, outcome.stats, rows, code.rows, setting, source, options, doubts)
+    used = {"rtol": problem.accuracy.rtol, "atol": problem.accuracy.atol}
+    return Run(t, outcome.stats, rows, code.rows, setting, source, used, doubts)
 
 
 def as_model(model: Any) -> Model:
