@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 
 from fracepi.errors import ModelError
+from fracepi.model.constraints import slacks
 from fracepi.model.dependencies import dependency_order
 from fracepi.model.expression import Expression, Negative, Number, Sum, Symbol, names_in
 from fracepi.model.names import OPERATOR_NAMES, shorten
@@ -85,6 +86,9 @@ def fit_defaults(document: Table, scope: Scope) -> FitDefaults:
         scope.require(name, "observable or compartment", "fit.observe", observed)
     for name in free:
         scope.require(name, "parameter or compartment", "fit.free", INITIAL)
+    table["constraints"] = tuple(table.get("constraints", ()))
+    for text in table["constraints"]:
+        slacks(text, scope, "fit.constraints")
     return FitDefaults(**table)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
+from typing import Any
 
 from fracepi._text import decode, read_bytes
 from fracepi.errors import ModelError, suggest, warn
@@ -12,6 +13,7 @@ from fracepi.model.blueprint import read_blueprint
 from fracepi.model.model import Model
 from fracepi.model.names import shorten
 from fracepi.model.overrides import Overrides
+from fracepi.model.schema import FORMAT
 
 _LIBRARY = Path(__file__).with_name("library")
 _TEXTBOOK = ("sir", "seir")
@@ -26,13 +28,41 @@ def models() -> tuple[str, ...]:
 def load(name_or_path: str | os.PathLike[str], scenario: str | None = None) -> Model:
     """A library model by name, or a model file by path, optionally in one of its scenarios.
 
-    A library name always means the library's model; write `./sir` for a file of that name.
+    A library name always means the library's model; write `./sir` for a file of that name. The
+    path of a saved fit gives its model, with the fitted values.
     """
     if not isinstance(name_or_path, str | os.PathLike):
         raise ModelError(f"give a library name or a path, not {shorten(repr(name_or_path))}")
     if name_or_path in models():
         return parse_model(library_text(str(name_or_path)), str(name_or_path), scenario)
-    return parse_model(_file_text(os.fspath(name_or_path)), os.fspath(name_or_path), scenario)
+    source = os.fspath(name_or_path)
+    text = _file_text(source)
+    if text.lstrip().startswith("{"):  # No TOML file begins so.
+        saved = _saved_model(text, source)
+        return saved if scenario is None else saved.with_scenario(scenario)
+    return parse_model(text, source, scenario)
+
+
+def read_saved(text: str, source: str) -> dict[str, Any]:
+    """The record in the text of a JSON file that fracepi saved."""
+    import json
+
+    try:
+        record = json.loads(text)
+    except (ValueError, RecursionError):
+        raise ModelError(f"{source} is not whole JSON; save it again") from None
+    if not isinstance(record, dict) or not isinstance(record.get("model"), dict):
+        raise ModelError(f"{source} holds no saved model; give a model file or a saved fit")
+    if record.get("format") != FORMAT:
+        raise ModelError(
+            f"{source} has format {shorten(record.get('format'))}, and this fracepi reads format "
+            f"{FORMAT}; upgrade fracepi"
+        )
+    return record
+
+
+def _saved_model(text: str, source: str) -> Model:
+    return Model._from_record(read_saved(text, source)["model"])
 
 
 def parse_model(text: str, source: str, scenario: str | None = None) -> Model:
@@ -54,7 +84,8 @@ def _file_text(given: str) -> str:
         beside = os.path.isfile(f"{path}.toml")  # noqa: PTH113
         remedy = f"did you mean `{given}.toml`?" if beside else suggest(given, models())
         raise ModelError(f"`{shorten(given)}` is neither a library model nor a file; {remedy}")
-    decoded = decode(read_bytes(path, limits.FILE_BYTES, ModelError))
+    most = limits.SAVED_BYTES if path.lower().endswith(".json") else limits.FILE_BYTES
+    decoded = decode(read_bytes(path, most, ModelError))
     if decoded is None:
         raise ModelError(f"{given} is not a text file; save the model as plain text (TOML)")
     text, encoding = decoded

@@ -214,6 +214,7 @@ _SCENARIO = _table(
 _FIT = _table(
     observe=_list(_NAME),
     free=_list(_NAME),
+    constraints=_list(_TEXT),
     likelihood=_choice("negbin", "poisson", "normal"),
     weekday=_FLAG,
     starts=_by(_count),

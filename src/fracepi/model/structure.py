@@ -55,6 +55,7 @@ class FitDefaults:
 
     observe: tuple[str, ...] = ()
     free: tuple[str, ...] = ()
+    constraints: tuple[str, ...] = ()
     likelihood: str | None = None
     weekday: bool | None = None
     starts: int | None = None

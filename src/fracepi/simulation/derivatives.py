@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +20,19 @@ RELATIVE_STEP = 1e-7
 
 
 def solve_with_neighbours(
-    model: Model, base: Setting, neighbours: Sequence[Setting], times: Array, rtol: float
+    model: Model,
+    base: Setting,
+    neighbours: Sequence[Setting],
+    times: Array,
+    rtol: float,
+    *,
+    levels: bool = True,
 ) -> Array:
     """[setting, row, time] for `base` and then each neighbour; rows are `Compiled.rows`.
 
     The neighbours follow the base's mesh and its iteration, so that each one's difference from the
     base, over its step, is a derivative free of the solver's noise, at half the cost of a run.
+    Without `levels`, the rows of the level observables are left out.
     """
     structure = model._structure
     code, end = compiled(structure), float(times[-1])
@@ -44,10 +52,27 @@ def solve_with_neighbours(
             for neighbour, same in zip(neighbours, shares_mesh, strict=True)
         ]
         solved = np.array([solved[0], *others])
-    if not structure.levels:
+    if not (levels and structure.levels):
         return solved
-    settings = zip([base, *neighbours], solved, strict=True)
-    return np.array([with_levels(structure, code, near, times, rows) for near, rows in settings])
+    settings = [base, *neighbours]
+    if all(_change_times(near) == _change_times(base) for near in neighbours):
+        together = _stacked(settings)
+        return with_levels(structure, code, together, times, solved.swapaxes(0, 1)).swapaxes(0, 1)
+    each = zip(settings, solved, strict=True)
+    return np.array([with_levels(structure, code, near, times, rows) for near, rows in each])
+
+
+def _change_times(setting: Setting) -> list[float]:
+    return [time for time, _ in setting.schedule]
+
+
+def _stacked(settings: Sequence[Setting]) -> Setting:
+    """One setting whose constants are columns, so that one pass evaluates the levels of all."""
+    schedule: list[Any] = [
+        (stages[0][0], np.array([constants for _, constants in stages]).T[:, :, None])
+        for stages in zip(*(setting.schedule for setting in settings), strict=True)
+    ]
+    return settings[0]._replace(schedule=schedule)
 
 
 def _difference(code: Compiled, base: Setting, neighbour: Setting, times: Array) -> Array:

@@ -1,0 +1,178 @@
+"""How observations scatter about the model's means.
+
+Each family has one number for the scatter of a series, its dispersion. A fit sets it to its best
+value for the means in hand, so the search never carries it.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from fracepi.errors import InputError, suggest
+from fracepi.solvers.problem import Array
+
+SMALLEST_MEAN = 1e-8
+"""A count's mean is at least this, so that a case where the model has none costs a finite sum."""
+LARGEST_SIZE = 1e8
+_SMALLEST_SIZE = 1e-3
+# Residuals below this share of the data are the solver's error, and no evidence of anything.
+_SMALLEST_SIGMA = 1e-6
+
+
+class Family(ABC):
+    name: ClassVar[str]
+    title: ClassVar[str]
+    dispersion_name: ClassVar[str] = ""
+    """Empty if there is none to estimate."""
+    counted: ClassVar[bool] = True
+
+    def usable(self, means: Array) -> Array:
+        return np.maximum(means, SMALLEST_MEAN)
+
+    @abstractmethod
+    def best_dispersion(self, y: Array, means: Array) -> float: ...
+
+    @abstractmethod
+    def log_likelihood(self, y: Array, means: Array, dispersion: float) -> float: ...
+
+    @abstractmethod
+    def variance(self, means: Array, dispersion: Any) -> Array: ...
+
+    @abstractmethod
+    def deviance(self, y: Array, means: Array, dispersion: float) -> Array: ...
+
+    @abstractmethod
+    def draw(self, means: Array, dispersion: Any, rng: np.random.Generator) -> Array:
+        """Simulated observations."""
+
+    def search_weights(self, y: Array, means: Array, dispersion: float) -> Array:
+        """Gauss-Newton weights of the deviance residuals: Fisher's near the data, safer afar."""
+        fisher = 1 / self.variance(means, dispersion)
+        deviance = self.deviance(y, means, dispersion)
+        far = (deviance > 1e-3) & (y > 0)
+        return np.asarray(np.divide(((y - means) * fisher) ** 2, deviance, out=fisher, where=far))
+
+    def residuals(self, y: Array, means: Array, dispersion: float) -> Array:
+        """Deviance residuals, which are close to standard normal if the model is right."""
+        size = np.sqrt(np.maximum(self.deviance(y, means, dispersion), 0))
+        return np.asarray(np.sign(y - means) * size)
+
+
+class Normal(Family):
+    name, title, dispersion_name, counted = "normal", "least squares", "sigma", False
+
+    def usable(self, means: Array) -> Array:
+        return means
+
+    def best_dispersion(self, y: Array, means: Array) -> float:
+        errors = y - means
+        least = max(_SMALLEST_SIGMA**2 * float(y @ y), 1e-200)
+        return math.sqrt(max(float(errors @ errors), least) / len(y))
+
+    def log_likelihood(self, y: Array, means: Array, dispersion: float) -> float:
+        scaled = (y - means) / dispersion
+        return float(-(scaled @ scaled) / 2 - len(y) * math.log(dispersion * math.tau**0.5))
+
+    def variance(self, means: Array, dispersion: Any) -> Array:
+        return np.asarray(np.zeros_like(means) + dispersion**2)
+
+    def deviance(self, y: Array, means: Array, dispersion: float) -> Array:
+        return ((y - means) / dispersion) ** 2
+
+    def search_weights(self, y: Array, means: Array, dispersion: float) -> Array:
+        return np.full(len(y), dispersion**-2)
+
+    def draw(self, means: Array, dispersion: Any, rng: np.random.Generator) -> Array:
+        return np.asarray(rng.normal(means, dispersion))
+
+
+class Poisson(Family):
+    name, title = "poisson", "Poisson"
+
+    def best_dispersion(self, y: Array, means: Array) -> float:
+        return 1.0
+
+    def log_likelihood(self, y: Array, means: Array, dispersion: float) -> float:
+        return float((y * np.log(means) - means - special.gammaln(y + 1)).sum())
+
+    def variance(self, means: Array, dispersion: Any) -> Array:
+        return means
+
+    def deviance(self, y: Array, means: Array, dispersion: float) -> Array:
+        return np.asarray(2 * (special.xlogy(y, y / means) - y + means))
+
+    def draw(self, means: Array, dispersion: Any, rng: np.random.Generator) -> Array:
+        return _poisson(means, rng)
+
+
+class NegativeBinomial(Family):
+    """The variance is mean + mean^2 / k, so a large size k is Poisson."""
+
+    name, title, dispersion_name = "negbin", "negative binomial", "k"
+
+    def best_dispersion(self, y: Array, means: Array) -> float:
+        """Newton's method on log k from the moment estimate, kept within a bracket."""
+        weights = 1 / (means + 5) ** 2
+        excess = float(weights @ ((y - means) ** 2 - means) / (weights @ means**2))
+        poisson_like = min(1e3 * max(y.max(), means.max()), LARGEST_SIZE)
+        low, high = math.log(_SMALLEST_SIZE), math.log(LARGEST_SIZE)
+        at = -math.log(min(max(excess, 1e-3), 10.0))
+        for _ in range(60):
+            slope, bend = _size_derivatives(y, means, math.exp(at))
+            if slope > 0 and at >= math.log(poisson_like) - 1e-3:
+                return LARGEST_SIZE
+            low, high = (at, high) if slope > 0 else (low, at)
+            step = min(max(-slope / bend if bend < 0 else math.copysign(2, slope), -2), 2)
+            if abs(step) < 1e-3 or high - low < 1e-6:
+                return math.exp(min(max(at + step, low), high))
+            at = at + step if low < at + step < high else (low + high) / 2
+        return math.exp(at)
+
+    def log_likelihood(self, y: Array, means: Array, dispersion: float) -> float:
+        k = dispersion
+        ways = -special.betaln(k, y + 1) - np.log(k + y)  # log of (y + k - 1 choose y)
+        return float((ways - k * np.log1p(means / k) - y * np.log1p(k / means)).sum())
+
+    def variance(self, means: Array, dispersion: Any) -> Array:
+        return np.asarray(means + means**2 / dispersion)
+
+    def deviance(self, y: Array, means: Array, dispersion: float) -> Array:
+        k = dispersion
+        return np.asarray(2 * (special.xlogy(y, y / means) - (y + k) * _log_ratio(y, means, k)))
+
+    def draw(self, means: Array, dispersion: Any, rng: np.random.Generator) -> Array:
+        return _poisson(rng.gamma(dispersion, self.usable(means) / dispersion), rng)
+
+
+def _log_ratio(y: Array, means: Array, k: float) -> Array:
+    return np.asarray(np.log1p(y / k) - np.log1p(means / k))
+
+
+def _size_derivatives(y: Array, means: Array, k: float) -> tuple[float, float]:
+    """The log-likelihood's first derivative in log k, and nearly its second."""
+    total, pooled = y + k, means + k
+    gap = (means - y) / pooled
+    slope = k * (special.digamma(total) - special.digamma(k) - np.log1p(means / k) + gap).sum()
+    trigammas = 1 / total**2 + 1 / (total + 0.5) - (1 / k**2 + 1 / (k + 0.5))
+    return float(slope), float(slope + k * k * (trigammas + (means / k - gap) / pooled).sum())
+
+
+def _poisson(means: Array, rng: np.random.Generator) -> Array:
+    # NumPy refuses huge means, at which the scatter is nothing anyway.
+    return np.where(means > 1e15, means, rng.poisson(np.clip(means, 0, 1e15)))
+
+
+FAMILIES: Mapping[str, Family] = {f.name: f for f in (NegativeBinomial(), Poisson(), Normal())}
+
+
+def family_named(name: object) -> Family:
+    family = FAMILIES.get(str(name).strip().lower())
+    if family is None:
+        raise InputError(f"unknown likelihood `{name}`; {suggest(name, FAMILIES)}")
+    return family

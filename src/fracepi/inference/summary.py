@@ -1,0 +1,97 @@
+"""Fits in words and rows, for the terminal and for pages."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from fracepi.inference.doubts import bound_reached, starts_at_best
+from fracepi.inference.likelihoods import LARGEST_SIZE
+
+if TYPE_CHECKING:
+    from fracepi.inference.result import Fit
+
+
+class Row(NamedTuple):
+    name: str
+    estimate: float
+    low: float
+    high: float
+    remark: str
+
+
+def estimate_rows(fit: Fit) -> list[Row]:
+    """The free parameters, then R0."""
+    estimates, intervals, vague = fit.estimates, fit.intervals, fit.unidentified
+    rows = []
+    for free, at in zip(fit._problem.free, fit._optimum.x.tolist(), strict=False):
+        side = bound_reached(free, at)
+        remarks = ["not identifiable"] * (free.name in vague) + [f"on its {side} bound"] * bool(
+            side
+        )
+        rows.append(Row(free.name, estimates[free.name], *intervals[free.name], ", ".join(remarks)))
+    if fit.r0 is not None:
+        low, high = fit.r0_interval or (math.nan, math.nan)
+        rows.append(Row("R0", fit.r0, low, high, "from the estimates"))
+    return rows
+
+
+def data_facts(fit: Fit) -> list[tuple[str, str]]:
+    problem, clock = fit._problem, fit._problem.clock
+    facts = [
+        ("Data", f"{t}: {len(t.values)} {'counts' if t.is_count else 'levels'}, "
+         f"{clock.show(t.ends[0])} to {clock.show(t.ends[-1])}")
+        for t in problem.targets
+    ]  # fmt: skip
+    effect = ", with a weekday effect" * problem.weekday
+    return [*facts, ("Day zero", clock.show(0)), ("Likelihood", problem.family.title + effect)]
+
+
+def quality_facts(fit: Fit) -> list[tuple[str, str]]:
+    symbol = fit._problem.family.dispersion_name
+    facts = [
+        ("Log-likelihood", f"{fit.log_likelihood:,.2f}"),
+        ("AIC", f"{fit.aic:,.2f}"),
+        ("RMSE", f"{number(fit.rmse)} (sum of squares {number(fit.sum_of_squares)})"),
+    ]
+    for name, value in fit.dispersion.items():
+        poisson = symbol == "k" and value >= LARGEST_SIZE
+        shown = "no more than Poisson" if poisson else f"{symbol} = {number(value, 4)}"
+        facts.append((f"Scatter of {name}", shown))
+    for name, factors in fit.weekday.items():
+        shown = ", ".join(f"{day} {factor:.2f}" for day, factor in factors.items())
+        facts.append((f"Weekdays of {name}", shown or "none, as each report covers a week or more"))
+    ends = len(fit._optimum.ends)
+    facts.append(("Starts", f"{starts_at_best(fit._optimum)} of {ends} reached this fit"))
+    if chains := fit._posterior:
+        checks = (
+            f"{chains.walkers} of {chains.steps:,} steps; R-hat at most {chains.r_hat.max():.3f}, "
+            f"effective size at least {chains.effective_size.min():,.0f}"
+        )
+        facts.append(("Chains", checks))
+    return facts
+
+
+def fit_text(fit: Fit) -> str:
+    rows = [("", "estimate", f"95% interval ({fit.interval_method})", "")] + [
+        (row.name, number(row.estimate), interval_text(row.low, row.high), row.remark)
+        for row in estimate_rows(fit)
+    ]
+    parts = aligned(data_facts(fit)), aligned(rows), aligned(quality_facts(fit))
+    return "\n\n".join([f"{fit.model.name}: {fit.operator}", *parts])
+
+
+def interval_text(low: float, high: float, digits: int = 4) -> str:
+    """With enough digits to tell the ends apart."""
+    digits = next((n for n in range(digits, 10) if number(low, n - 1) != number(high, n - 1)), 6)
+    return f"{number(low, digits)} to {number(high, digits)}"
+
+
+def number(value: float, digits: int = 6) -> str:
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:,.{digits}g}"
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
