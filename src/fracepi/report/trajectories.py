@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,8 +25,9 @@ def plot_run(run: Run, names: str | Sequence[str] | None = None) -> Figure:
     series = [run[name] for name in chosen]
     model = run.model
     breaks = [time for time, _ in run._setting.schedule[1:]]
+    title = f"{model_title(model)}{method_title(run._options)}\n{run.operator}"
     with house_style():
-        figure, panels = panel_grid(len(chosen), f"{model_title(model)}\n{run.operator}")
+        figure, panels = panel_grid(len(chosen), title)
         for axes, name, values in zip(panels, chosen, series, strict=True):
             first = first_shown(model, name, run.t)
             colour = COLOURS[0] if name in model.compartments else COLOURS[1]
@@ -45,6 +46,13 @@ def chosen_names(names: str | Sequence[str] | None, default: Sequence[str]) -> l
 
 def model_title(model: Model) -> str:
     return model.name + (f", scenario {model.scenario}" if model.scenario else "")
+
+
+def method_title(options: Mapping[str, Any]) -> str:
+    """What a figure needs to be drawn again: a fixed-step method and its step, and the seed."""
+    method, seed = options.get("method", "adaptive"), options.get("seed")
+    parts = [] if method == "adaptive" else [f"{method} with step {options['step']:g}"]
+    return "".join(f", {part}" for part in parts + ([] if seed is None else [f"seed {seed}"]))
 
 
 def first_shown(model: Model, name: str, times: Array) -> int:

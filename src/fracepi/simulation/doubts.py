@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from fracepi.operators import Deterministic, Operator, Piecewise
 from fracepi.simulation.compiled import Compiled
 from fracepi.solvers.doubts import operator_doubts
-from fracepi.solvers.problem import Outcome
+from fracepi.solvers.problem import Array, Outcome
 
 
 def run_doubts(code: Compiled, operator: Operator, outcome: Outcome) -> dict[str, str]:
@@ -23,11 +25,18 @@ def run_doubts(code: Compiled, operator: Operator, outcome: Outcome) -> dict[str
             f"{first.amount:.4g}{_likewise(others)}. Nothing was clipped; check that each outflow "
             "is proportional to the compartment that it leaves"
         )
+    elif undershoots := [doubt for doubt in outcome.doubts if doubt.kind == "undershoot"]:
+        first = min(undershoots, key=lambda doubt: doubt.time)
+        messages["undershoot"] = (
+            f"{names[first.state]} is negative at t = {first.time:.4g} and reaches "
+            f"{first.amount:.4g}. The fixed-step schemes do not keep compartments non-negative, "
+            "and nothing was clipped; use a shorter step, or the adaptive method"
+        )
     falls = [
         doubt for doubt in outcome.doubts if doubt.kind == "falls" and doubt.state in code.receivers
     ]
     if falls:
-        others = [names[doubt.state] for doubt in falls[1:]]
+        others = [names[doubt.state] for doubt in falls if doubt.state != falls[0].state]
         messages["falls"] = (
             f"{names[falls[0].state]} only receives people, yet it falls by "
             f"{falls[0].amount:.4g}{_likewise(others)}. A fractional operator forgets old inflows, "
@@ -42,6 +51,19 @@ def run_doubts(code: Compiled, operator: Operator, outcome: Outcome) -> dict[str
     return messages
 
 
+def undefined_doubts(code: Compiled, times: Array, rows: Array) -> dict[str, str]:
+    """A message if a level observable has no value somewhere in `rows`: [row, ..., time]."""
+    levels = rows[len(code.system.names) :]
+    if np.isfinite(levels).all():
+        return {}
+    level, *_, column = np.argwhere(~np.isfinite(levels))[0]
+    name = list(code.rows)[len(code.system.names) + level]
+    return {
+        "undefined": f"the observable {name} has no finite value at t = {times[column]:g}; "
+        "look for a division by zero in it"
+    }
+
+
 def _deterministic_pieces(operator: Operator) -> Iterator[Deterministic]:
     if isinstance(operator, Deterministic):
         yield operator
@@ -50,6 +72,7 @@ def _deterministic_pieces(operator: Operator) -> Iterator[Deterministic]:
 
 
 def _likewise(names: list[str]) -> str:
+    names = list(dict.fromkeys(names))  # Several pieces may name the same one.
     if not names:
         return ""
     shown = ", ".join(names[:6]) + (" and others" if len(names) > 6 else "")

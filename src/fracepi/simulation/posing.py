@@ -22,11 +22,15 @@ _FEWEST_STEPS_IF_FORCED = 64
 
 def pose(code: Compiled, setting: Setting, end: float, rtol: float, atol: Any = None) -> Problem:
     """The problem of running `setting` from 0 to `end`. `rtol` must have been checked."""
+    accuracy = accuracy_of(code, setting, end, rtol, atol)
+    return Problem([case_of(setting)], span_of(code, setting, end), accuracy)
+
+
+def accuracy_of(code: Compiled, setting: Setting, end: float, rtol: float, atol: Any) -> Accuracy:
     tolerances = checks.absolute_tolerances(atol, rtol, setting.initial)
     tolerances += [min(tolerances)] * code.system.tallies
     longest = end / _FEWEST_STEPS_IF_FORCED if code.system.reads_time else math.inf
-    accuracy = Accuracy(rtol, tolerances, longest)
-    return Problem([case_of(setting)], span_of(code, setting, end), accuracy)
+    return Accuracy(rtol, tolerances, longest)
 
 
 def case_of(setting: Setting) -> Case:

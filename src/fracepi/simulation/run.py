@@ -26,6 +26,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+Source = tuple[Model, Operator | None, Mapping[str, Any] | None]
+
+
+def model_of(source: Source) -> Model:
+    """The model under the operator and values that a run was given."""
+    model, operator, values = source
+    model = model if operator is None else model.with_operator(operator)
+    return model.with_values(values) if values else model
+
+
 class UnknownSeries(InputError, KeyError):
     """Also a `KeyError`, as one expects of `run["name"]`."""
 
@@ -45,7 +55,7 @@ class Run:
     _values: Array  # [row, time]
     _rows: Mapping[str, int]
     _setting: Setting
-    _source: tuple[Model, Operator | None, Mapping[str, Any] | None]
+    _source: Source
     _options: Mapping[str, Any]
     _doubts: Mapping[str, str]
 
@@ -56,9 +66,12 @@ class Run:
     @cached_property
     def model(self) -> Model:
         """The model, with the operator and values that this run used."""
-        model, operator, values = self._source
-        model = model if operator is None else model.with_operator(operator)
-        return model.with_values(values) if values else model
+        return model_of(self._source)
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that gives this path again; `None` without noise."""
+        return self._options.get("seed")
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -131,7 +144,7 @@ class Run:
             "command": "simulate",
             "model": self.model._record(),
             "operator": str(self.operator),
-            "settings": dict(self._options),
+            "settings": {"method": "adaptive", "step": None, "seed": None, **self._options},
             "stats": vars(self.stats),
             "warnings": self.warnings,
             "t": self.t,

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from fracepi._files import PathLike
@@ -13,17 +12,17 @@ from fracepi.errors import InputError, warn
 from fracepi.model.loading import load
 from fracepi.model.model import Model
 from fracepi.model.setting import Setting, resolve
-from fracepi.operators import Operator
+from fracepi.operators import Deterministic, Operator
 from fracepi.simulation.compiled import compiled
-from fracepi.simulation.doubts import run_doubts
+from fracepi.simulation.doubts import run_doubts, undefined_doubts
 from fracepi.simulation.posing import pose, with_levels
-from fracepi.simulation.run import Run
+from fracepi.simulation.run import Run, Source
 from fracepi.simulation.timing import run_times
 from fracepi.solvers.adaptive.driver import integrate
 from fracepi.solvers.checks import DEFAULT_RTOL, check_rtol
 from fracepi.solvers.problem import Array
 
-Source = tuple[Model, Operator | None, Mapping[str, Any] | None]
+_ADAPTIVE = ("adaptive", None)
 
 
 class Options(NamedTuple):
@@ -44,8 +43,11 @@ def simulate(
     every: float | None = None,
     times: ArrayLike | None = None,
     values: Mapping[str, float | str] | None = None,
+    method: str = "adaptive",
+    step: float | None = None,
     rtol: float = DEFAULT_RTOL,
     atol: ArrayLike | None = None,
+    seed: int | None = None,
 ) -> Run:
     """Solve a model from t = 0.
 
@@ -57,17 +59,22 @@ def simulate(
             (else 100) and 1.
         times: Report at these times instead.
         values: Parameters, initial values, `order` or `fractal`.
+        method: "adaptive", or a fixed-step scheme: "newton", "adams-bashforth" or "pece".
+        step: The step of a fixed-step scheme, or of the noise.
         rtol, atol: The error aimed at is `atol + rtol * abs(y)`. `atol` is a number or one per
             compartment; by default 1e-4 * rtol, and less if a non-zero initial value is below 1.
+        seed: Fixes the noise. Without one, a new one is drawn, and kept in `run.seed`.
 
     Raises:
         InputError: An argument cannot be used.
-        NumericalError: The solution blows up, is not a number, or has no continuation.
+        NumericalError: The solution blows up, is not a number, or has no continuation; or a
+            fixed-step scheme diverges.
     """
     model = as_model(model)
     setting = resolve(model, operator, values)
     t = run_times(model, setting.operator, until, times, every)
-    run = _run((model, operator, values and dict(values)), setting, t, Options(rtol, atol))
+    options = rtol, atol, method, step, seed  # A plain tuple is quicker to make than `Options`.
+    run = _run((model, operator, values and dict(values)), setting, t, options)
     for message in run._doubts.values():
         warn(message)
     return run
@@ -85,22 +92,29 @@ def run_quietly(
     return _run((model, operator, values and dict(values)), setting, times, options)
 
 
-def _run(source: Source, setting: Setting, t: Array, options: Options) -> Run:
+def _run(source: Source, setting: Setting, t: Array, options: tuple[Any, ...]) -> Run:
     structure = source[0]._structure
     code = compiled(structure)
-    problem = pose(code, setting, float(t[-1]), check_rtol(options.rtol), options.atol)
-    outcome = integrate(code.system, problem, t)
+    rtol, atol, method, step, seed = options
+    plain = method in _ADAPTIVE and step is None and seed is None
+    if plain and isinstance(setting.operator, Deterministic):
+        problem = pose(code, setting, float(t[-1]), check_rtol(rtol), atol)
+        outcome = integrate(code.system, problem, t)
+        used: Mapping[str, Any] = {"rtol": problem.accuracy.rtol, "atol": problem.accuracy.atol}
+        doubts = run_doubts(code, setting.operator, outcome)
+    else:
+        # Imported here, so that a plain run starts without them.
+        from fracepi.simulation.jobs import check_cancelled
+        from fracepi.simulation.planning import plan_run
+        from fracepi.solvers.pieces import integrate_path
 
-    rows = with_levels(structure, code, setting, t, outcome.values[0])
-    doubts = run_doubts(code, setting.operator, outcome)
-    for name in structure.levels:
-        undefined = ~np.isfinite(rows[code.rows[name]])
-        if undefined.any():
-            doubts["undefined"] = (
-                f"the observable {name} has no finite value at t = {t[undefined][0]:g}; "
-                "look for a division by zero in it"
-            )
-    used = {"rtol": problem.accuracy.rtol, "atol": problem.accuracy.atol}
+        plan, setting, used, doubts = plan_run(source, setting, t, Options(*options))
+        outcome = integrate_path(code.system, plan, check_cancelled)
+        doubts |= run_doubts(code, setting.operator, outcome)
+    rows = outcome.values[0]
+    if structure.levels:
+        rows = with_levels(structure, code, setting, t, rows)
+        doubts |= undefined_doubts(code, t, rows)
     return Run(t, outcome.stats, rows, code.rows, setting, source, used, doubts)
 
 

@@ -14,7 +14,7 @@ from fracepi.solvers.records import WIDTH
 
 Function = Callable[[float, Array], Any]
 
-_PROTOTYPE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)
+PROTOTYPE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)
 
 
 class Callback:
@@ -25,7 +25,7 @@ class Callback:
         self._size = len(names)
         self._views: dict[tuple[int, int], Array] = {}
         self._raised: BaseException | None = None
-        self._pointer = _PROTOTYPE(self._evaluate)
+        self._pointer = PROTOTYPE(self._evaluate)
         address = ctypes.cast(self._pointer, ctypes.c_void_p).value or 0
         self.system = System(address, names, reraise=self._reraise)
 

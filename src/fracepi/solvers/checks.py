@@ -20,7 +20,7 @@ SHORTEST_RUN, LONGEST_RUN = 1e-30, 1e30
 # The default atol, as a share of rtol times the smallest initial value.
 _ATOL_SHARE = 1e-4
 # Breaks nearer to each other than this share of their time are one break.
-_SAME_BREAK = 1e-14
+SAME_BREAK = 1e-14
 
 
 def number_array(name: str, given: Any) -> Array:
@@ -106,7 +106,7 @@ def span_with_breaks(
     for time, number in sorted(events):
         if time > end:
             break
-        if time - edges[-1] > _SAME_BREAK * time:
+        if time - edges[-1] > SAME_BREAK * time:
             edges.append(time)
             choices.append(choices[-1])
         choices[-1] = max(choices[-1], number)

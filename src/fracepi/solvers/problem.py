@@ -62,10 +62,13 @@ class Problem(NamedTuple):
 class Doubt(NamedTuple):
     """Something seen during a run that the user may need to hear about."""
 
-    kind: str  # "negative", "falls", "jump" or "pole"
+    # "negative", "falls", "jump" or "pole"; of a fixed step, "distance", "unstable", "undershoot"
+    # or "coarse"
+    kind: str
     state: int = -1
     time: float = 0.0
     amount: float = 0.0
+    value: float = 0.0  # where a later piece's jump lands; the step that is too coarse
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,9 @@ class Stats:
 
     `after_jump` is y(0+), and `initial_jump` is y(0+) - y(0). They differ from y(0) and from zero
     only under Caputo-Fabrizio and Atangana-Baleanu with the jump start.
+
+    `distance` is how far a fixed-step method is from the adaptive solution: the largest difference
+    in any state at any output, as a share of that state's largest size. Noise is left out of it.
     """
 
     steps: int
@@ -81,6 +87,7 @@ class Stats:
     evaluations: int
     initial_jump: tuple[float, ...]
     after_jump: tuple[float, ...]
+    distance: float | None = None
 
 
 class Outcome(NamedTuple):

@@ -10,12 +10,13 @@ from fracepi.solvers.problem import Array, Stats
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """`y[k]` is the state at time `t[k]`."""
+    """`y[k]` is the state at time `t[k]`. With noise, `seed` gives the same path again."""
 
     t: Array
     y: Array
     operator: Operator
     stats: Stats
+    seed: int | None = None
 
     def __repr__(self) -> str:
         times, states = self.y.shape

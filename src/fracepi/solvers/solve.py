@@ -13,6 +13,9 @@ from fracepi.solvers import checks
 from fracepi.solvers.adaptive.driver import integrate
 from fracepi.solvers.callback import Callback, Function
 from fracepi.solvers.doubts import operator_doubts
+from fracepi.solvers.legs import Task, overrun_doubts
+from fracepi.solvers.methods import ADAPTIVE, check_method
+from fracepi.solvers.pieces import integrate_path, make_plan
 from fracepi.solvers.problem import Accuracy, Case, Problem
 from fracepi.solvers.solution import Solution
 
@@ -26,10 +29,13 @@ def solve(
     times: ArrayLike,
     operator: Operator | None = None,
     *,
+    method: str = ADAPTIVE,
+    step: float | None = None,
     rtol: float = checks.DEFAULT_RTOL,
     atol: ArrayLike | None = None,
     breaks: ArrayLike = (),
     max_step: float | None = None,
+    seed: int | None = None,
 ) -> Solution:
     """Solve D y = f(t, y) from y(0) = y0, and give y at `times`.
 
@@ -38,21 +44,24 @@ def solve(
         y0: The state at t = 0; a number or a list.
         times: When to report y, from 0 on and in order. They do not affect the steps taken.
         operator: Which derivative D is. The default is the classical one.
+        method: "adaptive", or a fixed-step scheme: "newton", "adams-bashforth" or "pece".
+        step: The step of a fixed-step scheme, or of the noise.
         rtol, atol: The error aimed at is `atol + rtol * abs(y)`. `atol` is a number or one per
             state; by default 1e-4 * rtol, and less if a non-zero initial value is below 1.
         breaks: Times at which f jumps or has a corner. The solver finds those that it steps on,
             but it could step over a short pulse.
         max_step: The longest step; by default a sixteenth of the run.
+        seed: Fixes the noise. Without one, a new one is drawn and recorded.
 
     Raises:
         InputError: An argument cannot be used.
-        NumericalError: The solution blows up, is not a number, or has no continuation.
+        NumericalError: The solution blows up, is not a number, or has no continuation; or a
+            fixed-step scheme diverges.
     """
     if not callable(f):
         raise InputError(f"f must be a function f(t, y), not {f!r:.80}; for a model, use simulate")
     operator = Classical() if operator is None else check_operator(operator)
-    if not isinstance(operator, Deterministic):
-        raise InputError(f"solve needs one deterministic operator, not: {operator}")
+    chosen = check_method(operator, method, step, seed)
     initial = checks.number_array("y0", y0).tolist()
     if not initial:
         raise InputError("y0 is empty; give one initial value per state")
@@ -65,11 +74,17 @@ def solve(
 
     names = [f"y[{index}]" for index in range(len(initial))]
     callback = Callback(f, names)
+    system = callback.system
     with np.errstate(all="ignore"):  # Trial points may leave f's domain; the solver backs off.
-        outcome = integrate(callback.system, Problem([Case(operator, initial)], span, accuracy), t)
-    for message in operator_doubts(outcome.doubts, names, outcome.stats).values():
+        if isinstance(operator, Deterministic) and chosen.name == ADAPTIVE:
+            outcome = integrate(system, Problem([Case(operator, initial)], span, accuracy), t)
+        else:
+            task = Task(operator, initial, [()], span, accuracy)
+            outcome = integrate_path(system, make_plan(system, task, chosen, t))
+    doubts = overrun_doubts(operator, end) | operator_doubts(outcome.doubts, names, outcome.stats)
+    for message in doubts.values():
         warn(message)
-    return Solution(t, outcome.values[0].T, operator, outcome.stats)
+    return Solution(t, outcome.values[0].T, operator, outcome.stats, chosen.seed)
 
 
 def _longest_step(max_step: Any, end: float) -> float:

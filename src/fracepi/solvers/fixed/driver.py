@@ -1,0 +1,167 @@
+"""Running a fixed-step scheme over one leg."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fracepi.errors import InputError, NumericalError
+from fracepi.solvers.block import Block, Pause
+from fracepi.solvers.build import entry_point
+from fracepi.solvers.fixed import layout
+from fracepi.solvers.fixed.weights import Rule, kernel_rules
+from fracepi.solvers.legs import Leg
+from fracepi.solvers.methods import MOST_SECONDS, Method, duration, rough
+from fracepi.solvers.problem import Array, Outcome, Stats, System
+from fracepi.solvers.randomness import INCREMENTS, Streams
+from fracepi.solvers.records import WIDTH
+
+MOST_BYTES = 2e9
+
+_TALLY_COEFFICIENTS = (0.0, 1.0, 1.0, 1.0)
+_PYTHON_CALL_SECONDS = 1e-5
+
+
+def march(
+    system: System,
+    leg: Leg,
+    initial: Sequence[float],
+    method: Method,
+    path: int | None = None,
+    on_pause: Pause = None,
+) -> Outcome:
+    """The scheme's values at the leg's times, with the noise of `path` if that is given."""
+    advance = entry_point("fixed", "the fixed-step schemes")
+    steps = leg.steps_of(method.step or math.inf)
+    scheme, tables = _prepare(system, leg, method.name, steps)
+    scheme["states"][: len(initial), 0] = initial
+    if leg.noise is not None and path is not None:
+        streams = Streams(method.seed or 0, [path], leg.number, INCREMENTS)
+        levels = np.array(leg.noise) * math.sqrt(scheme["step"])
+        (noisy,), shocks = levels.nonzero(), np.zeros((steps, len(system.names)))
+        shocks[:, noisy] = streams.draw(steps, len(noisy))[0] * levels[noisy]
+        scheme.set(noisy=True, shocks=shocks)
+    for first in range(0, steps, layout.BLOCK):
+        if first:
+            _pass_on_history(scheme, tables, first)
+        scheme.set(stop=min(first + layout.BLOCK, steps))
+        if scheme.run(advance, system, on_pause) != layout.FINISHED:
+            raise _no_value(scheme, system, method)
+    values = _at_times(scheme["states"], (leg.times - leg.start) / scheme["step"])
+    if system.tallies:
+        values[len(initial) :] = np.diff(values[len(initial) :], prepend=0.0)
+    stats = Stats(steps, 0, scheme["evaluations"], (0.0,) * len(initial), tuple(initial))
+    return Outcome(values[None], stats, ())
+
+
+def seconds_for(system: System, leg: Leg, method: Method) -> float:
+    """Roughly how long `march` takes."""
+    rules = 2 if method.name == "pece" else 1
+    call = _PYTHON_CALL_SECONDS if system.reraise else 1e-9 * (20 + system.cost)
+    per_state = 5e-7 if _has_memory(system, leg) else 3e-8
+    steps = (leg.end - leg.start) / (method.step or math.inf)
+    return steps * rules * (call + per_state * len(system.names))
+
+
+def check_size(system: System, legs: Sequence[Leg], method: Method) -> None:
+    """Refuse a step that would need too much time or memory."""
+    step, size = method.step or math.inf, len(system.names)
+    seconds = sum(seconds_for(system, leg, method) for leg in legs)
+    memory = max(
+        8 * (leg.end - leg.start) / step * _words_per_step(system, leg, size) for leg in legs
+    )
+    excess = max(seconds / MOST_SECONDS, memory / MOST_BYTES)
+    if excess > 1:
+        raise InputError(
+            f"step {step:g} means {rough(legs[-1].end / step)} steps, which would take about "
+            f"{duration(seconds)} and {rough(memory / 1e9)} GB of memory (the limits are an hour "
+            f"and {MOST_BYTES / 1e9:g} GB). Use a step of {1.1 * step * excess:.2g} or more, or "
+            "the adaptive method, which reaches any accuracy in a few hundred steps"
+        )
+
+
+def _has_memory(system: System, leg: Leg) -> bool:
+    return bool((coefficients(system, leg)[2] < 1).any())
+
+
+def _words_per_step(system: System, leg: Leg, size: int) -> int:
+    tables = len(set(coefficients(system, leg)[2].tolist()))
+    return (4 * size + 12 if _has_memory(system, leg) else 3 * size) + 10 * tables
+
+
+def coefficients(system: System, leg: Leg) -> Array:
+    """The rows a, b, beta and nu, by state."""
+    own = leg.operator._coefficients(len(system.names) - system.tallies)
+    return np.array([*own, *[_TALLY_COEFFICIENTS] * system.tallies]).T
+
+
+def _prepare(
+    system: System, leg: Leg, method: str, steps: int
+) -> tuple[Block, list[tuple[Rule, ...]]]:
+    size, step = len(system.names), (leg.end - leg.start) / steps
+    a, b, beta, nu = coefficients(system, leg)
+    distinct, table = np.unique(beta, return_inverse=True)
+    tables = [kernel_rules(method, order, steps) for order in distinct.tolist()]
+    rules = len(tables[0])
+    near = np.zeros((len(tables), rules, layout.NEAR_WORDS))
+    for rows, own in zip(near, tables, strict=True):
+        for row, rule in zip(rows, own, strict=True):
+            row[layout.BLOCK - 1 :: -1][:steps] = rule.by_lag[: layout.BLOCK]
+    constants = np.array([leg.constants[choice] for choice in leg.span.choices], dtype=np.float64)
+    scheme = Block(layout.Scheme, size)
+    scheme.set(rhs=system.address, size=size, rules=rules, corrects_first_step=method == "newton")
+    scheme.set(continuous=leg.operator._continuous, origin=leg.operator.origin)
+    scheme.set(steps=steps, start=leg.start, step=step, edges=np.array(leg.span.edges, np.float64))
+    scheme.set(segments=len(constants), constants=constants, width=constants.shape[1])
+    scheme.set(a=a, gain=b * step**beta, beta=beta, nu=nu, table=table.astype(np.int64), near=near)
+    scheme.set(
+        newest=np.array([own[-1].newest for own in tables])[table],
+        opening=np.array([[(rule.on_first, rule.on_second) for rule in own] for own in tables]),
+        far=np.zeros((rules, size, steps if distinct[0] < 1 else 0)),
+        states=np.zeros((size, steps + 1)),
+        rates=np.zeros((size, steps + WIDTH)),
+    )
+    return scheme, tables
+
+
+def _pass_on_history(scheme: Block, tables: list[tuple[Rule, ...]], node: int) -> None:
+    """Add the share of the rates before `node` to the sums of as many steps after it.
+
+    With lengths that follow the binary digits of `node`, every pair of blocks is met once, and
+    N steps cost N log^2 N where direct sums cost N^2.
+    """
+    length = node & -node
+    for number, own in enumerate(tables):
+        (rows,) = np.nonzero((scheme["table"] == number) & (scheme["beta"] < 1))
+        spectra = [np.fft.rfft(rule.by_lag, 2 * length) for rule in own if len(rows)]
+        for row in rows:
+            with np.errstate(all="ignore"):  # A diverging scheme overflows here first.
+                past = np.fft.rfft(scheme["rates"][row, node - length : node], 2 * length)
+                for far, spectrum in zip(scheme["far"], spectra, strict=True):
+                    sums = far[row, node : node + length]
+                    sums += np.fft.irfft(past * spectrum)[length : length + len(sums)]
+
+
+def _at_times(states: Array, positions: Array) -> Array:
+    """Straight lines between the nodes. A position within rounding of a node is that node."""
+    nearest = positions.round()
+    positions = np.where(abs(positions - nearest) <= 1e-9 + 1e-14 * nearest, nearest, positions)
+    last = states.shape[1] - 1
+    before = np.minimum(positions.astype(np.int64), last)
+    left, right = states[:, before], states[:, np.minimum(before + 1, last)]
+    with np.errstate(all="ignore"):
+        return np.asarray(left + (positions - before) * (right - left))
+
+
+def _no_value(scheme: Block, system: System, method: Method) -> NumericalError:
+    culprit, node = scheme["culprit"], scheme["node"]
+    name, time = system.names[culprit], scheme["start"] + node * scheme["step"]
+    remedy = "Use a shorter step, or the adaptive method" if node else "Use the adaptive method"
+    return NumericalError(
+        f"the {method.name} scheme fails at t = {time:.6g}: the rate of {name} is not a finite "
+        f"number, where {name} = {scheme['states'][culprit, node]:.3g}. {remedy}",
+        time,
+        name,
+    )

@@ -1,0 +1,1 @@
+"""Multiplicative noise, by splitting it from the drift."""

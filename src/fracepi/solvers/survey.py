@@ -1,0 +1,84 @@
+"""A look along the noise-free solution: how large each state gets, and how fast it reacts."""
+
+from __future__ import annotations
+
+import ctypes
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fracepi.solvers.adaptive.driver import integrate
+from fracepi.solvers.block import aligned_zeros
+from fracepi.solvers.callback import PROTOTYPE
+from fracepi.solvers.legs import Leg
+from fracepi.solvers.problem import Array, Outcome, System
+from fracepi.solvers.records import WIDTH
+
+_MOST_SEGMENTS = 64
+_NUDGE = 1e-6
+
+
+class Survey(NamedTuple):
+    times: Array
+    states: Array  # [state, time], without the tallies
+
+    @property
+    def peaks(self) -> Array:
+        return np.asarray(np.abs(self.states).max(axis=1))
+
+
+def sample_times(leg: Leg, count: int, step: float) -> Array:
+    """Evenly spread times, more of them after the start, and one in each segment."""
+    length, edges = leg.end - leg.start, np.array(leg.span.edges)
+    early = np.geomspace(min(step, length / count), length / count, 1 + count // 8)[:-1]
+    middles = (edges[1:] + edges[:-1])[:: 1 + len(edges) // _MOST_SEGMENTS] / 2
+    even = np.linspace(leg.start, leg.end, count + 1)[1:]
+    return np.unique(np.concatenate([leg.start + early, middles, even]))
+
+
+def survey(
+    system: System, leg: Leg, initial: Sequence[float], times: Array
+) -> tuple[Survey, Outcome]:
+    """The adaptive solution at `times`, and the states of its outcome at the leg's own times."""
+    merged, places = np.unique(np.concatenate([times, leg.times]), return_inverse=True)
+    outcome = integrate(system, leg.problem(initial), merged)
+    states = outcome.values[:, : len(initial)]
+    sampled, outputs = states[0][:, places[: len(times)]], states[..., places[len(times) :]]
+    return Survey(times, sampled), outcome._replace(values=outputs)
+
+
+def jacobians(system: System, leg: Leg, seen: Survey) -> Iterator[Array]:
+    """df/dy at each time of the survey, by differences. Entries with no value are 0."""
+    peaks = seen.peaks
+    floors = 1e-2 * np.where(peaks > 0, peaks, 1.0)
+    for time, state in zip(seen.times.tolist(), seen.states.T, strict=True):
+        segment = max(bisect_left(leg.span.edges, time) - 1, 0)
+        constants = np.array(leg.constants[leg.span.choices[segment]], dtype=np.float64)
+        nudges = _NUDGE * np.maximum(np.abs(state), floors)
+        points = np.column_stack([state, state[:, None] + np.diag(nudges)])
+        # Just before `time`, since a switch there belongs to the next segment.
+        rates = _rates(system, constants, time * (1 - 1e-14), points)
+        with np.errstate(all="ignore"):
+            slopes = (rates[:, 1:] - rates[:, :1]) / nudges
+        yield np.where(np.isfinite(slopes), slopes, 0.0)
+
+
+def _rates(system: System, constants: Array, time: float, points: Array) -> Array:
+    """f at each column of `points`."""
+    states, size = len(points), len(system.names)
+    work = aligned_zeros((2 * size + 1) * WIDTH).reshape(-1, WIDTH)
+    times, y, out = work[0], work[1 : size + 1], work[size + 1 :]
+    times[:] = time
+    lanes = ctypes.c_int64()
+    addresses = [array.ctypes.data for array in (times, y, constants, out)]
+    rates = np.empty_like(points)
+    for first in range(0, points.shape[1], WIDTH):
+        lanes.value = count = min(WIDTH, points.shape[1] - first)
+        y[:states, :count] = points[:, first : first + count]
+        PROTOTYPE(system.address)(*addresses, ctypes.addressof(lanes))
+        if lanes.value and system.reraise is not None:
+            system.reraise()
+        rates[:, first : first + count] = out[:states, :count]
+    return rates
