@@ -35,6 +35,7 @@ class Compiled:
             cost=code.operations,
         )
         self.rows = {name: row for row, name in enumerate((*self.system.names, *structure.levels))}
+        self.seeds = _seeds(structure)
         self.level_definitions = definitions_read(structure, structure.levels.values())
 
     @cached_property
@@ -77,6 +78,11 @@ def _load(code: codegen.Code) -> native.Library:
     return native.load_library(
         "model", code.assembly.encode(), ["rhs"], lambda: native.object_code(code.assembly, effort)
     )
+
+
+def _seeds(structure: Structure) -> tuple[int, ...]:
+    """The compartments that could grow back from next to nothing: those that some rate reads."""
+    return tuple(i for i, name in enumerate(structure.states) if name in structure.symbols)
 
 
 def _subtracts(rate: Expression, state: str, structure: Structure) -> bool:

@@ -30,7 +30,7 @@ def accuracy_of(code: Compiled, setting: Setting, end: float, rtol: float, atol:
     tolerances = checks.absolute_tolerances(atol, rtol, setting.initial)
     tolerances += [min(tolerances)] * code.system.tallies
     longest = end / _FEWEST_STEPS_IF_FORCED if code.system.reads_time else math.inf
-    return Accuracy(rtol, tolerances, longest)
+    return Accuracy(rtol, tolerances, longest, code.seeds)
 
 
 def case_of(setting: Setting) -> Case:

@@ -5,9 +5,11 @@ from __future__ import annotations
 import ctypes
 import functools
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from fracepi.solvers import native
 
@@ -36,16 +38,32 @@ def entry_point(solver: str, purpose: str) -> Entry:
 
 def _build(solver: str, purpose: str) -> bytes:
     print(f"fracepi: compiling {purpose}. This happens only once.", file=sys.stderr, flush=True)
-    import numba
-
-    # The kernels exist only as machine code, whatever the user has set for their own functions.
-    settings = numba.config.DISABLE_JIT, numba.config.BOUNDSCHECK
-    numba.config.DISABLE_JIT = numba.config.BOUNDSCHECK = False
-    try:
-        from fracepi.solvers.compiler import OPTIONS, signature
+    with _plain_numba() as numba:
+        from fracepi.solvers.compiler import KERNELS, OPTIONS, signature
 
         entry = import_module(f"fracepi.solvers.{solver}.kernels.entry").advance
         compiled = numba.cfunc(signature(entry), **OPTIONS)(entry)
-    finally:
-        numba.config.DISABLE_JIT, numba.config.BOUNDSCHECK = settings
-    return native.standalone_object_code(compiled.inspect_llvm(), {compiled.native_name: "advance"})
+        modules = [kernel.inspect_llvm(kernel.signatures[0]) for kernel in KERNELS]
+    return native.standalone_object_code(
+        [compiled.inspect_llvm(), *modules], {compiled.native_name: "advance"}
+    )
+
+
+@contextmanager
+def _plain_numba() -> Iterator[Any]:
+    """Numba, set to translate with little optimisation, whatever the user has set for it."""
+    import numba
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.registry import cpu_target
+
+    ours = {"DISABLE_JIT": 0, "BOUNDSCHECK": 0, "LOOP_VECTORIZE": 0, "SLP_VECTORIZE": 0}
+    with global_compiler_lock:
+        cpu_target.target_context.refresh()  # It reads the settings once: let them be the user's.
+        numba.config.reload_config()
+        ours["OPT"] = type(numba.config.OPT)(1)
+        theirs = {name: getattr(numba.config, name) for name in ours}
+        vars(numba.config).update(ours)
+        try:
+            yield numba
+        finally:
+            vars(numba.config).update(theirs)

@@ -38,6 +38,8 @@ FUSED = ("contract",)
 # Kernels own no Python objects, so they need no reference counts and cannot raise.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "boundscheck": False, "debug": False}
 
+KERNELS: list[Any] = []
+
 _BYTE = ir.IntType(8)
 _WORD = ir.IntType(64)
 _table_numbers = itertools.count()
@@ -66,8 +68,8 @@ def numba_type(kind: type) -> Any:
     """The Numba type for an annotation."""
     if kind is Lanes:
         return _LANES
-    if kind in _BASIC_TYPES:
-        return _BASIC_TYPES[kind]
+    if basic := _BASIC_TYPES.get(kind):
+        return basic
     return _pointer_type(kind) if kind in _ELEMENTS else _record_type(kind)
 
 
@@ -129,11 +131,24 @@ def signature(function: Callable[..., Any]) -> Any:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function for its annotated types, to be called from other kernels."""
-    compile_ = numba.njit(
-        signature(function), no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS
+    """Compile a function for its annotated types, to be called from other kernels.
+
+    Callers get only its name. Numba would give each of them a copy to optimise again, which
+    doubles the time of a build; `KERNELS` are linked and optimised together once, at the end.
+    """
+    called = signature(function)
+    dispatcher = numba.njit(called, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(
+        function
     )
-    return cast(Function, compile_(function))
+    descriptor = dispatcher.overloads[called.args].fndesc
+    KERNELS.append(dispatcher)
+
+    def call(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return context.call_internal_no_propagate(builder, descriptor, called, values)[1]
+
+    _declare(function, [called])
+    lower_builtin(function, *called.args)(call)
+    return function
 
 
 def primitive(build: Callable[..., Any]) -> Callable[[Function], Function]:

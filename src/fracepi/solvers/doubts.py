@@ -38,9 +38,9 @@ def _jump(doubt: Doubt, name: str, stats: Stats) -> str:
 
 
 def _pole(doubt: Doubt) -> str:
-    when = f"t = {doubt.time:g}" if doubt.time else "the start"
+    when = f"after t = {doubt.time:g}" if doubt.time else "in this run"
     return (
-        f"a growth rate at {when} is above 1/a, so this operator turns that growth into "
+        f"a growth rate {when} is above 1/a, so this operator turns that growth into "
         "decay (det(I - aJ) < 0). The run solves the equation, but the decay is an "
         "artefact; raise the order, or use Caputo"
     )

@@ -62,19 +62,23 @@ def object_code(assembly: str, effort: int = 2) -> bytes:
     return bytes(machine.emit_object(_parse(assembly, machine)))
 
 
-def standalone_object_code(assembly: str, exports: dict[str, str]) -> bytes:
-    """Optimise IR as a whole program that has only the functions in `exports`, renamed.
+def standalone_object_code(assemblies: Sequence[str], exports: dict[str, str]) -> bytes:
+    """Link and optimise modules as a program that offers only the functions in `exports`, renamed.
 
     Once every callee is known, Numba's error paths are dead code, and its runtime goes with them.
     """
     machine = _target_machine(3)
-    module = _parse(assembly, machine)
+    module, *others = (_parse(assembly, machine) for assembly in assemblies)
+    for other in others:
+        module.link_in(other)
     for symbol in (*module.functions, *module.global_variables):
         if symbol.name in exports:
             symbol.name = exports[symbol.name]
         elif not symbol.is_declaration and not symbol.name.startswith("llvm."):
             symbol.linkage = "internal"
-    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    tuning.loop_vectorization = tuning.loop_interleaving = False  # The kernels do their own.
+    passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
     return bytes(machine.emit_object(module))
 

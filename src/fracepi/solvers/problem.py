@@ -48,6 +48,8 @@ class Accuracy(NamedTuple):
     rtol: float
     atol: Sequence[float]  # one per state, tallies included
     longest_step: float = float("inf")
+    # States that keep their relative accuracy as they decay below atol, since they may return.
+    seeds: Sequence[int] = ()
 
 
 class Problem(NamedTuple):

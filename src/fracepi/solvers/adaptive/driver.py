@@ -23,6 +23,7 @@ _TALLY_COEFFICIENTS = (0.0, 1.0, 1.0, 1.0)
 
 # Above this size, Newton's matrix is factored only once plain iteration has proved too slow.
 _LARGEST_FOR_NEWTON = 16
+_SMALLEST_SEED = 1e-280
 _WORK_BETWEEN_PAUSES = 30_000_000
 _STEP_BUDGET, _PYTHON_STEP_BUDGET = 10_000_000, 1_000_000
 
@@ -84,7 +85,9 @@ def _pack(system: System, problem: Problem, output: tuple[int, int, int]) -> byt
     """One job, as `layout.Request` describes it. `output` is (times, their number, results)."""
     cases, span, accuracy = problem
     size, lead = len(system.names), cases[0]
-    numbers = [*span.edges, *span.choices, *accuracy.atol]
+    numbers = [*span.edges, *span.choices, *accuracy.atol, *accuracy.atol]
+    for state in accuracy.seeds:
+        numbers[state - size] = _SMALLEST_SEED
     shared_words = len(numbers)
     for operator, initial, sets_of_constants in cases:
         numbers += chain.from_iterable(operator._coefficients(size - system.tallies))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from fracepi.errors import NumericalError
 from fracepi.solvers.adaptive import layout
 from fracepi.solvers.problem import Array, Case, System
@@ -18,23 +20,13 @@ def explain_failure(
     report: layout.Report, arrays: Mapping[str, Array], system: System, case: Case
 ) -> NumericalError:
     """The error for an engine status. `arrays` is the engine's state where it stopped."""
-    culprit = max(report.culprit, 0)
-    growth = [
-        abs(now) / max(abs(start), *map(abs, case.initial), 1e-300)
-        for now, start in zip(arrays["state"].tolist(), case.initial, strict=False)
-    ]
-    largest = growth.index(max(growth))
-    has_jumps = bool(arrays["a"].any())
-    blown_up = report.status != layout.NO_JUMP and growth[largest] > 1e3
-    if blown_up and abs(arrays["state"][largest]) >= arrays["peak"][largest] / 2:
-        culprit, status = largest, None
-    else:
-        status = report.status
-    name, time = system.names[culprit], report.time
+    runaway = _runaway_state(report, arrays, case)
+    culprit = max(report.culprit, 0) if runaway is None else runaway
+    name, time, status = system.names[culprit], report.time, report.status
     where = f"at t = {time:.6g}"
     value = f"{name} = {arrays['state'][culprit]:.6g}"
 
-    if status is None or (status != layout.STALLED and _is_running_away(arrays, case, culprit)):
+    if runaway is not None:
         message = (
             f"{name} grows without bound {where} (it has reached {arrays['state'][culprit]:.3g}). "
             "Check the signs and sizes of the terms in its equation, or stop before that time"
@@ -50,7 +42,7 @@ def explain_failure(
             f"the solver has stalled {where}: {name} changes so fast or so abruptly that the run "
             f"would need millions of steps. {_SMOOTH_IT}; or shorten the run, or loosen rtol"
         )
-    elif has_jumps:
+    elif arrays["a"].any():
         event = "the jump in" if status == layout.NO_JUMP else "the equation for"
         message = (
             f"the solution is lost {where}: {event} {name} (now {value}) has no continuation. "
@@ -68,10 +60,19 @@ def explain_failure(
     return NumericalError(message, time, name)
 
 
-def _is_running_away(arrays: Mapping[str, Array], case: Case, state: int) -> bool:
-    """At a low order a pole is so sharp that time runs out of digits before y is very large."""
-    size, start = abs(arrays["state"][state]), max(map(abs, case.initial))
-    growing = arrays["state"][state] * arrays["slope"][state] > 0
-    return bool(
-        not arrays["a"].any() and growing and size >= arrays["peak"][state] > 10 * start > 0
-    )
+def _runaway_state(report: layout.Report, arrays: Mapping[str, Array], case: Case) -> int | None:
+    """The state that is blowing up, if one is.
+
+    At a low order a pole is so sharp that time runs out of digits before y is very large, so the
+    sign of one is a state at its peak whose rate would soon multiply it again.
+    """
+    size = len(case.initial)
+    state, slope, beta, peak = (arrays[name][:size] for name in ("state", "slope", "beta", "peak"))
+    if peak.max() > 1e150:
+        return int(peak.argmax())
+    if arrays["a"].any() or report.status in (layout.NOT_FINITE, layout.STALLED):
+        return None
+    with np.errstate(all="ignore"):
+        pace = slope * report.time**beta / state
+    pace[(abs(state) < peak / 2) | (abs(state) <= 3 * np.abs(case.initial))] = 0
+    return int(pace.argmax()) if pace.max() > 3 else None

@@ -48,8 +48,8 @@ class Request:
     """What Python asks for. In memory a job is this, a `Report`, the notes and the inputs.
 
     The notes are NOTES rows of one number per state: y(0+), the most negative value, since when,
-    and the deepest fall. The inputs are the segments' edges, their choices of constants, and atol;
-    then for each track (a, b, beta, nu) by state, y0, and its sets of constants.
+    and the deepest fall. The inputs are the segments' edges, their choices of constants, atol and
+    its floor; then for each track (a, b, beta, nu) by state, y0, and its sets of constants.
     """
 
     next_job: int  # bytes from this job to the next; 0 for the last
@@ -131,6 +131,7 @@ class Solver:
     tracks: int  # address of the first Track
     lanes_wanted: OneInteger
     atol: Floats
+    atol_floor: Floats
 
     segment: int
     start: float  # of the stretch between breaks that is being solved
@@ -165,6 +166,8 @@ class Solver:
     estimate: PerState
     absolute: PerState  # this step's tolerances
     relative: PerState
+    noise_level: float  # 0 until rounding errors get in the way
+    noise: PerState  # rounding errors that reach a state through the term a g
 
     newton: int
     wasted_work: float
@@ -174,6 +177,7 @@ class Solver:
     jacobian: Square  # in columns
     factors: LanesSquare
     pivots: IndexPerState
+    beyond_pole: int  # whether det(I - aJ) < 0 for this Jacobian
     factored_step: float  # 0 if the factors are not to be reused
 
     after_jump: Floats

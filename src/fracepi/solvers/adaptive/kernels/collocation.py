@@ -16,6 +16,7 @@ from fracepi.solvers.adaptive.kernels.linear import (
     complex_ones,
     differentiate,
     factor,
+    is_beyond_pole,
 )
 from fracepi.solvers.adaptive.kernels.system import evaluate_g, first_not_finite
 from fracepi.solvers.adaptive.layout import (
@@ -42,7 +43,7 @@ from fracepi.solvers.records import WIDTH
 
 _MIDDLE_STAGE = 4
 # Iteration errors add up over the steps, so they get a small share of the tolerance.
-_ITERATION_SHARE = 0.02
+_ITERATION_SHARE = 0.004
 _ALWAYS_REFACTORED = 24
 # A follower's distance from the first track is found to this relative accuracy.
 _FOLLOWER_ACCURACY = 1e-4
@@ -109,6 +110,7 @@ def _refactor(solver: Solver, track: Track) -> None:
     if solver.request.size > _ALWAYS_REFACTORED and 0.75 < ratio < 1.3:
         return
     differentiate(solver, track, _MIDDLE_STAGE)
+    solver.beyond_pole = track.has_jumps != 0 and is_beyond_pole(solver, track)
     for i in range(solver.request.size):
         solver.shift[i] = track.a[i] * complex_ones(0)[0] + track.gain[i] * solver.eigenvalues[i]
     factor(solver)

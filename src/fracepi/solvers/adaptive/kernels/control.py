@@ -13,7 +13,7 @@ from fracepi.solvers.adaptive.kernels import radau
 from fracepi.solvers.adaptive.kernels.linear import back_substitute, complex_ones, squared_modulus
 from fracepi.solvers.adaptive.layout import Solver, Track
 from fracepi.solvers.compiler import kernel
-from fracepi.solvers.lanes import LAST, largest, mix, total
+from fracepi.solvers.lanes import LAST, largest, mix, smallest, total
 from fracepi.solvers.records import WIDTH, Lanes
 
 # Full accuracy is kept at every scale above this share of the horizon, outputs or not, so that
@@ -63,12 +63,49 @@ def set_tolerances(solver: Solver, track: Track) -> None:
         absolute = solver.atol[i] * min(allowance, most)
         if opening:
             absolute = max(absolute, min(solver.atol[i] * allowance, 1e-6 * scale))
-        if track.a[i] > 0:
-            absolute += _ROUNDING * (solver.peak[i] + 0.1 * abs(track.a[i] * track.slope[i]))
-        elif track.beta[i] < 1:
+        if track.beta[i] < 1:
             absolute += _ROUNDING * solver.peak[i]
+        elif 0 < track.state[i] < solver.peak[i] / 2:
+            # Without memory a state decays exponentially, and may grow back from any depth.
+            absolute = max(solver.atol_floor[i], min(absolute, request.rtol * track.state[i]))
+        if track.a[i] > 0:
+            absolute += 0.1 * _ROUNDING * abs(track.a[i] * track.slope[i]) + solver.noise[i]
         solver.absolute[i] = absolute
         solver.relative[i] = request.rtol * min(allowance, most)
+
+
+@kernel
+def estimate_noise(solver: Solver, track: Track) -> None:
+    """How far rounding errors in each state move the others, up to three links away.
+
+    Through the term a g they act at once, so no smaller step can reduce them.
+    """
+    size, jacobian = solver.request.size, solver.jacobian
+    for i in range(size):
+        solver.noise[i] = 0.0
+    for _ in range(3):
+        for j in range(size):
+            magnitude = abs(track.state[j]) + abs(track.a[j] * track.slope[j])
+            solver.estimate[j] = solver.noise_level * magnitude + solver.noise[j]
+        for i in range(size):
+            received = 0.0
+            for j in range(size):
+                if j != i:
+                    received += abs(jacobian[j * size + i]) * solver.estimate[j]
+            solver.noise[i] = track.a[i] * received / (1 + abs(track.a[i] * jacobian[i * size + i]))
+    for i in range(size):
+        solver.noise[i] += solver.noise_level * abs(track.a[i] * track.slope[i])
+
+
+@kernel
+def give_up_hopeless_decay(solver: Solver, track: Track) -> None:
+    """After a rejection: stop following a state below atol if rounding, not decay, is to blame."""
+    i = solver.report.culprit
+    low, high = smallest(track.stage[i]), largest(track.stage[i])
+    below_atol = solver.request.rtol * high < solver.atol[i]
+    barely_moves = high - low < 1e-3 * high and solver.elapsed > 8 * solver.step
+    if below_atol and (barely_moves or solver.failures > 8):
+        solver.atol_floor[i] = solver.atol[i]
 
 
 @kernel
@@ -191,5 +228,7 @@ def step_after_acceptance(solver: Solver, track: Track, error: float) -> float:
     solver.last_error = error if elapsed > 0 else 0.0
     if solver.failures > 0 and elapsed > 0:
         growth = min(growth, 1 + step / elapsed)
+    if step < 1e-5 * elapsed:
+        growth = max(growth, 1.3)  # Errors of rounding do not shrink with the step: stop trying.
     wanted = step * min(growth, 8.0)
     return min(wanted, 2 * (elapsed + step)) if solver.follows_order else wanted

@@ -32,6 +32,7 @@ def _open_job(solver: Solver) -> None:
     solver.negative_since, solver.fall = floats_from(notes, 2 * size), floats_from(notes, 3 * size)
     solver.edges = floats_from(notes, NOTES * size)
     solver.atol = floats_from(solver.edges, 2 * solver.request.segments + 1)
+    solver.atol_floor = floats_from(solver.atol, size)
 
 
 def advance(address: int, command: int) -> int:

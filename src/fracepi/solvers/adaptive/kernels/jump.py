@@ -16,7 +16,6 @@ import math
 from fracepi.solvers.adaptive.kernels.linear import (
     back_substitute,
     complex_ones,
-    determinant_is_negative,
     differentiate,
     factor,
 )
@@ -72,7 +71,10 @@ def _stride(solver: Solver, track: Track, sigma: float, factored: bool) -> bool:
             if track.a[i] > 0:
                 track.rate[i] += solver.correction[i][0]
                 magnitude = abs(track.state[i]) + abs(track.stage[i][0])
-                tolerance = 1e-14 * magnitude + 1e-4 * solver.atol[i]
+                negligible = solver.atol[i]
+                if track.state[i] > 0:  # A seed keeps its digits however small it is.
+                    negligible = max(solver.atol_floor[i], min(negligible, 1e-8 * track.state[i]))
+                tolerance = 1e-14 * magnitude + 1e-4 * negligible
                 move = abs(track.a[i] * solver.correction[i][0]) / tolerance
                 if not move <= change:
                     change, solver.report.culprit = move, i
@@ -130,10 +132,3 @@ def cross_break(solver: Solver, track: Track, may_jump: bool) -> int:
         else:
             track.slope[i] = solver.value[i][0]
     return FINISHED
-
-
-@kernel
-def is_beyond_pole(solver: Solver, track: Track) -> bool:
-    """Whether det(I - a J) < 0: a growth rate is above 1/a, and the operator makes it a decay."""
-    _factor_at(solver, track, 1.0)
-    return determinant_is_negative(solver)

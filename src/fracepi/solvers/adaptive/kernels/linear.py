@@ -91,6 +91,8 @@ def differentiate(solver: Solver, track: Track, lane: int) -> None:
             solver.probe[i] = splat(y)
             if first <= i < first + columns:
                 size_of_y = abs(y) + abs(y - track.state[i])
+                if track.a[i] > 0:
+                    size_of_y += abs(track.a[i] * value[i * WIDTH + lane])
                 moved = y + max(_DIFFERENCE_STEP * size_of_y, 1e-3 * solver.atol[i])
                 solver.probe[i] = with_lane(splat(y), i - first, moved)
         evaluate_f(solver, track, solver.probe_times, solver.probe, solver.correction, columns)
@@ -174,9 +176,23 @@ def back_substitute(solver: Solver, x: LanesArray) -> None:
 
 
 @kernel
-def determinant_is_negative(solver: Solver) -> bool:
-    """For factors of a real matrix."""
-    size, negative = solver.request.size, False
+def is_beyond_pole(solver: Solver, track: Track) -> bool:
+    """Whether det(I - aJ) < 0: a growth rate is above 1/a, and the operator makes it a decay.
+
+    Gershgorin's discs usually settle it. Otherwise the factors are overwritten.
+    """
+    size, jacobian = solver.request.size, solver.jacobian
+    reach = 0.0
+    for j in range(size):
+        edge = min(0.0, 2 * jacobian[j * size + j])
+        for i in range(size):
+            edge += abs(jacobian[j * size + i])
+        reach = max(reach, track.a[j] * edge)
+        solver.shift[j] = track.a[j] * complex_ones(0)[0]
+    if reach < 1:
+        return False
+    factor(solver)
+    negative = False
     for k in range(size):
         negative ^= (solver.factors[k * size + k][0] < 0) ^ (solver.pivots[k] != k)
     return negative

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from fracepi.solvers.adaptive.kernels import radau
 from fracepi.solvers.adaptive.layout import (
+    BEYOND_POLE,
     FELL_WHILE_FED,
     LARGE_JUMP,
     TURNED_NEGATIVE,
@@ -41,12 +42,20 @@ def outputs_before(solver: Solver, offset: float, inclusive: bool) -> int:
 
 
 @kernel
+def _amount(solver: Solver, i: int, computed: float) -> float:
+    """A tally's amount for an interval. One that is negative only by the solver's error is 0."""
+    return 0.0 if -10 * solver.atol[i] < computed < 0 else computed
+
+
+@kernel
 def write_state(solver: Solver, track: Track, stop: int) -> None:
     """Give the present state to the outputs up to `stop`."""
     request = solver.request
     for index in range(solver.next_output, stop):
         for i in range(request.size):
-            track.results[i * request.outputs + index] = track.state[i] + track.tally[i]
+            track.results[i * request.outputs + index] = track.state[i] + _amount(
+                solver, i, track.tally[i]
+            )
             track.tally[i] = 0.0
 
 
@@ -79,9 +88,7 @@ def _split_tally(solver: Solver, track: Track, i: int, stop: int) -> None:
     row = floats_from(track.results, i * solver.request.outputs)
     counted = -track.tally[i]
     for index in range(solver.next_output, stop):
-        amount = row[index] - counted
-        counted = row[index]
-        row[index] = 0.0 if -10 * solver.atol[i] < amount < 0 else amount
+        row[index], counted = _amount(solver, i, row[index] - counted), row[index]
     track.tally[i] = track.stage[i][LAST] - counted
 
 
@@ -110,6 +117,8 @@ def write_step(solver: Solver, track: Track, stop: int) -> None:
 def watch_step(solver: Solver, track: Track) -> None:
     """Note states that turn negative, and states that fall although g never was negative."""
     rtol = solver.request.rtol
+    if solver.beyond_pole:
+        solver.report.doubts |= BEYOND_POLE
     for i in range(solver.request.size - solver.request.tallies):
         low, high = smallest(track.stage[i]), largest(track.stage[i])
         solver.peak[i] = max(solver.peak[i], high, -low)

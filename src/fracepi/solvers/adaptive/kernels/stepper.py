@@ -6,11 +6,10 @@ import math
 
 from fracepi.solvers.adaptive.kernels import collocation, control, ladder, memory, output, radau
 from fracepi.solvers.adaptive.kernels.breaks import find_break
-from fracepi.solvers.adaptive.kernels.jump import cross_break, is_beyond_pole
+from fracepi.solvers.adaptive.kernels.jump import cross_break
 from fracepi.solvers.adaptive.kernels.linear import prepare_eigenvalues
 from fracepi.solvers.adaptive.kernels.system import EPSILON, as_track, clamped, track_address, weigh
 from fracepi.solvers.adaptive.layout import (
-    BEYOND_POLE,
     FINISHED,
     NOT_FINITE,
     RUNNING,
@@ -26,8 +25,8 @@ from fracepi.solvers.lanes import LAST, floats_from, splat
 # A break is known only to rounding, so f is evaluated this many units in the last place from it.
 _MARGIN = 8 * EPSILON
 _SMALLEST_SHARE = 2.0**-SMALLEST_OCTAVE
+_MOST_NOISE = 1e-12
 _OVERFLOW = 1e250
-_LARGEST_POLE_CHECK = 200
 _CHECKPOINTS = 500
 
 
@@ -35,7 +34,7 @@ _CHECKPOINTS = 500
 def _load_track(solver: Solver, track: Track, number: int) -> None:
     request = solver.request
     size = request.size
-    given = floats_from(solver.atol, size + number * request.track_words)
+    given = floats_from(solver.atol_floor, size + number * request.track_words)
     track.has_memory = track.has_weight = track.has_jumps = 0
     for i in range(size):
         track.a[i], track.b[i] = given[4 * i], given[4 * i + 1]
@@ -93,9 +92,6 @@ def _open_stretch(solver: Solver, start: float, first: bool) -> None:
                 track.base[i] -= track.a[i] * track.slope[i]
     if first:
         output.watch_jump(solver, lead)
-    checkable = continuous and lead.has_jumps and request.size <= _LARGEST_POLE_CHECK
-    if checkable and is_beyond_pole(solver, lead):
-        solver.report.doubts |= BEYOND_POLE
     _write_present(solver)
     solver.wanted_step = control.opening_step(solver, lead)
 
@@ -108,8 +104,8 @@ def begin(solver: Solver) -> None:
     report.evaluations = report.factorisations = 0
     solver.segment = solver.next_output = solver.live_blocks = solver.any_memory = 0
     solver.last_step = solver.wasted_work = 0.0
-    solver.last_failure = STEP_UNDERFLOW
-    solver.newton = request.newton
+    solver.last_failure, solver.beyond_pole = STEP_UNDERFLOW, 0
+    solver.newton, solver.noise_level = request.newton, 0.0
     solver.checkpoint = solver.start = solver.edges[0]
     horizon = solver.edges[request.segments] - solver.start
     solver.slowest_rung = memory.slowest_rung(horizon if horizon > 0 else 1.0)
@@ -122,7 +118,7 @@ def begin(solver: Solver) -> None:
         solver.after_jump[i] = lead.state[i]
         solver.peak[i] = abs(lead.state[i])
         solver.highest[i] = -math.inf
-        solver.lowest[i] = solver.fall[i] = 0.0
+        solver.lowest[i] = solver.fall[i] = solver.noise[i] = 0.0
     _write_present(solver)
     _open_stretch(solver, solver.start, True)
 
@@ -180,6 +176,8 @@ def _accept(solver: Solver, blocks: int, closes: bool) -> None:
     solver.next_output, solver.live_blocks = stop, blocks
     solver.last_step, solver.elapsed = solver.step, reached
     solver.failures = 0
+    if solver.noise_level > EPSILON:
+        solver.noise_level *= 0.9
     solver.report.steps += 1
     solver.report.time = solver.start + reached
 
@@ -201,6 +199,10 @@ def _reject(solver: Solver, cause: int, error: float) -> None:
     solver.report.rejected += 1
     solver.failures += 1
     solver.last_failure = cause
+    struggling = solver.failures >= 3 or solver.step < 1e-3 * solver.elapsed
+    if struggling and solver.newton and lead.has_jumps:
+        solver.noise_level = min(max(2 * solver.noise_level, EPSILON), _MOST_NOISE)
+    control.give_up_hopeless_decay(solver, lead)
     if cause == STEP_UNDERFLOW:
         solver.wanted_step = control.step_after_rejection(solver, lead, error)
     else:
@@ -226,6 +228,8 @@ def _attempt_step(solver: Solver) -> None:
             memory.wake_modes(solver, as_track(track_address(solver, number)), blocks)
         solver.live_blocks = blocks
     _prepare_track(solver, lead, blocks)
+    if solver.noise_level > 0:
+        control.estimate_noise(solver, lead)
     control.set_tolerances(solver, lead)
     outcome = collocation.solve_stages(solver, lead)
     if outcome != FINISHED:
