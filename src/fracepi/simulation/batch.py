@@ -1,0 +1,223 @@
+"""Running one model under many sets of values, for sweeps and sensitivity analyses."""
+
+from __future__ import annotations
+
+import math
+import secrets
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from numbers import Integral
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from fracepi.errors import InputError
+from fracepi.simulation import batch_peaks
+from fracepi.simulation.batch_peaks import Peaks
+from fracepi.simulation.batch_solving import Batch, Member, Note, Solved, solve_members
+from fracepi.simulation.compiled import compiled
+from fracepi.simulation.jobs import Failure, stream_jobs
+from fracepi.solvers.build import entry_point
+from fracepi.solvers.problem import Array
+
+MEASURES = ("peak", "peak_time", "final")
+Keep = Literal["trajectories", "peaks", "finals"]
+"""Each includes those after it. With "finals", peaks are sought at the output times only."""
+
+# Chunks depend on the work alone, never on the workers, so that results cannot either.
+_LARGEST_PLAIN_CHUNK, _LARGEST_OTHER_CHUNK = 200, 16
+_FEWEST_CHUNKS = 16
+_MOST_NUMBERS_IN_CHUNK = 2_000_000
+
+
+@dataclass
+class Troubles:
+    """The failures and doubts of members, which are known by their numbers."""
+
+    failures: dict[int, Failure] = field(default_factory=dict)
+    first_doubts: dict[str, tuple[int, str]] = field(default_factory=dict)
+    doubt_counts: Counter[str] = field(default_factory=Counter)
+
+    def note(self, number: int, note: Note) -> None:
+        if isinstance(note, Failure):
+            self.failures[number] = note
+            return
+        for kind, message in note.items():
+            self.first_doubts.setdefault(kind, (number, message))
+            self.doubt_counts[kind] += 1
+
+    def extend(self, later: Troubles) -> None:
+        self.failures |= later.failures
+        for kind, first in later.first_doubts.items():
+            self.first_doubts.setdefault(kind, first)
+        self.doubt_counts += later.doubt_counts
+
+    def doubts(self, total: int, describe: Callable[[int], str]) -> list[str]:
+        """One message for each kind of doubt."""
+        return [
+            f"in {self.doubt_counts[kind]:,} of {total:,} runs, the first with "
+            f"{describe(number)}: {message}"
+            for kind, (number, message) in self.first_doubts.items()
+        ]
+
+
+class Results(NamedTuple):
+    """A failed member's numbers are NaN."""
+
+    values: Array  # [member, series, time]; it has no times unless the trajectories were kept
+    measures: Array  # [member, series, measure], in the order of MEASURES
+    troubles: Troubles
+
+
+class _Chunk(NamedTuple):
+    first: int
+    members: Sequence[Member]
+
+
+@dataclass
+class _Chunks:
+    """Cuts the members up as the jobs ask for them."""
+
+    members: Sequence[Member]
+    size: int
+
+    def __len__(self) -> int:
+        return math.ceil(len(self.members) / self.size)
+
+    def __iter__(self) -> Iterator[_Chunk]:
+        for first in range(0, len(self.members), self.size):
+            yield _Chunk(first, self.members[first : first + self.size])
+
+
+def run_batch(
+    batch: Batch,
+    members: Sequence[Member],
+    *,
+    keep: Keep,
+    workers: int | None,
+    scheduler: Any,
+    label: str,
+) -> Results:
+    """Run every member, and measure each series of each."""
+    if scheduler is None:  # Ctrl-C could not stop a compilation on another thread.
+        compiled(batch.models[0]._structure)
+        entry_point("adaptive", "the solver")
+    shape = len(members), len(batch.series)
+    values = np.empty((*shape, len(batch.times) * (keep == "trajectories")))
+    whole = Results(values, np.empty((*shape, len(MEASURES))), Troubles())
+    grid = batch_peaks.search_grid(batch.times)
+    chunks = _Chunks(members, _chunk_size(batch, len(members), len(grid)))
+    job = partial(_run_chunk, batch, grid, keep)
+    parts = stream_jobs(job, chunks, workers=workers, scheduler=scheduler, label=label)
+    with closing(parts):
+        for first, part in zip(range(0, len(members), chunks.size), parts, strict=True):
+            place = slice(first, first + chunks.size)
+            if isinstance(part, Failure):
+                whole.values[place] = whole.measures[place] = np.nan
+                whole.troubles.failures |= dict.fromkeys(range(len(members))[place], part)
+            else:
+                whole.values[place], whole.measures[place] = part.values, part.measures
+                whole.troubles.extend(part.troubles)
+    return whole
+
+
+def chosen_seed(seed: Any) -> int:
+    """The seed, checked; or a fresh one, which the result records."""
+    if seed is None:
+        return secrets.randbits(31)
+    if not isinstance(seed, Integral) or isinstance(seed, bool) or int(seed) < 0:
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r:.40}")
+    return int(seed)
+
+
+def _chunk_size(batch: Batch, members: int, readings: int) -> int:
+    plain = all(map(batch.is_plain, range(len(batch.models))))
+    width = len(batch.models[0]._structure.states) + len(batch.series)
+    sizes = (
+        _LARGEST_PLAIN_CHUNK if plain else _LARGEST_OTHER_CHUNK,
+        members // _FEWEST_CHUNKS,
+        _MOST_NUMBERS_IN_CHUNK // (width * readings),
+    )
+    return max(1, min(sizes))
+
+
+def _run_chunk(batch: Batch, grid: Array, keep: Keep, chunk: _Chunk) -> Results:
+    places: dict[int, list[int]] = {}
+    for index, member in enumerate(chunk.members):
+        places.setdefault(member.model, []).append(index)
+    groups = [_run_alike(batch, grid, keep, [chunk.members[k] for k in p]) for p in places.values()]
+    values, measures, notes = groups[0]
+    if len(groups) > 1:
+        back = np.argsort(np.concatenate(list(places.values())))
+        values, measures = (np.concatenate([group[k] for group in groups])[back] for k in (0, 1))
+        notes = [note for group in groups for note in group[2]]
+        notes = [notes[k] for k in back]
+    troubles = Troubles()
+    for number, note in enumerate(notes, start=chunk.first):
+        troubles.note(number, note)
+    return Results(values, measures, troubles)
+
+
+def _run_alike(
+    batch: Batch, grid: Array, keep: Keep, members: Sequence[Member]
+) -> tuple[Array, Array, list[Note]]:
+    """The values, measures and notes of members that share one model."""
+    solved = solve_members(batch, members, batch.times)
+    if keep != "finals" and batch.times[-1] > 0 and batch.is_smooth(members[0].model):
+        peaks = _searched_peaks(batch, members, grid, solved)
+    else:
+        peaks = batch_peaks.highest_readings(batch.times, solved.values)
+    measures = np.stack([peaks.value, peaks.time, solved.values[..., -1]], axis=-1)
+    values = solved.values if keep == "trajectories" else np.empty((*measures.shape[:2], 0))
+    return values, measures, solved.notes
+
+
+def _searched_peaks(batch: Batch, members: Sequence[Member], grid: Array, solved: Solved) -> Peaks:
+    times, outputs, rtol = batch.times, solved.values, batch.options.rtol
+    highest = batch_peaks.highest_readings(times, outputs)
+    if batch_peaks.are_dense(times):
+        peaks = batch_peaks.interpolated_peaks(times, outputs, rtol)
+        # A series that is highest at the start may yet rise before the first output.
+        peaks.rough[(highest.time == 0) & ~solved.falls_at_first] = True
+        peaks.rough[batch_peaks.are_level(outputs, peaks.rough, rtol)] = False
+    else:
+        peaks = Peaks(highest.value.copy(), highest.time.copy(), np.isfinite(highest.value))
+    # A count has no value between output times.
+    counts = [name in batch.models[0]._structure.counts for name in batch.series]
+    peaks.rough[:, counts] = False
+
+    if again := np.flatnonzero(peaks.rough.any(axis=1)).tolist():
+        closer = _peaks_on_grid(batch, [members[k] for k in again], grid, peaks.rough[again])
+        found = peaks.rough[again] & np.isfinite(closer.value)
+        peaks.value[again] = np.where(found, closer.value, peaks.value[again])
+        peaks.time[again] = np.where(found, closer.time, peaks.time[again])
+    np.maximum(peaks.value, highest.value, out=peaks.value)
+    batch_peaks.settle_plateaus(peaks, times, outputs, rtol)
+    peaks.value[:, counts], peaks.time[:, counts] = (
+        highest.value[:, counts],
+        highest.time[:, counts],
+    )
+    return peaks
+
+
+def _peaks_on_grid(batch: Batch, members: Sequence[Member], grid: Array, wanted: Any) -> Peaks:
+    readings, rtol = solve_members(batch, members, grid).values, batch.options.rtol
+    peaks = batch_peaks.interpolated_peaks(grid, readings, rtol)
+    rough = peaks.rough & wanted
+    for index, column in np.argwhere(
+        rough & ~batch_peaks.are_level(readings, rough, rtol)
+    ).tolist():
+        alone, member = batch._replace(series=(batch.series[column],)), members[index]
+        read, near = partial(_read, alone, member), peaks.time[index, column]
+        found = batch_peaks.zoom(read, grid, near, batch.breaks(member))
+        peaks.value[index, column], peaks.time[index, column] = found
+    return peaks
+
+
+def _read(batch: Batch, member: Member, times: Array) -> Array:
+    """One series at `times`. The run goes to the usual end, on which its tolerances depend."""
+    solved = solve_members(batch, [member], np.append(times, batch.times[-1]))
+    return np.asarray(solved.values[0, 0, :-1])
