@@ -16,8 +16,8 @@ import numpy as np
 
 from fracepi.errors import InputError
 from fracepi.simulation import batch_peaks
-from fracepi.simulation.batch_peaks import Peaks
-from fracepi.simulation.batch_solving import Batch, Member, Note, Solved, solve_members
+from fracepi.simulation.batch_search import searched_peaks
+from fracepi.simulation.batch_solving import Batch, Member, Note, solve_members
 from fracepi.simulation.compiled import compiled
 from fracepi.simulation.jobs import Failure, stream_jobs
 from fracepi.solvers.build import entry_point
@@ -30,7 +30,6 @@ Keep = Literal["trajectories", "peaks", "finals"]
 # Chunks depend on the work alone, never on the workers, so that results cannot either.
 _LARGEST_PLAIN_CHUNK, _LARGEST_OTHER_CHUNK = 200, 16
 _FEWEST_CHUNKS = 16
-_MOST_NUMBERS_IN_CHUNK = 2_000_000
 
 
 @dataclass
@@ -108,9 +107,8 @@ def run_batch(
     shape = len(members), len(batch.series)
     values = np.empty((*shape, len(batch.times) * (keep == "trajectories")))
     whole = Results(values, np.empty((*shape, len(MEASURES))), Troubles())
-    grid = batch_peaks.search_grid(batch.times)
-    chunks = _Chunks(members, _chunk_size(batch, len(members), len(grid)))
-    job = partial(_run_chunk, batch, grid, keep)
+    chunks = _Chunks(members, _chunk_size(batch, len(members)))
+    job = partial(_run_chunk, batch, keep)
     parts = stream_jobs(job, chunks, workers=workers, scheduler=scheduler, label=label)
     with closing(parts):
         for first, part in zip(range(0, len(members), chunks.size), parts, strict=True):
@@ -133,22 +131,17 @@ def chosen_seed(seed: Any) -> int:
     return int(seed)
 
 
-def _chunk_size(batch: Batch, members: int, readings: int) -> int:
+def _chunk_size(batch: Batch, members: int) -> int:
     plain = all(map(batch.is_plain, range(len(batch.models))))
-    width = len(batch.models[0]._structure.states) + len(batch.series)
-    sizes = (
-        _LARGEST_PLAIN_CHUNK if plain else _LARGEST_OTHER_CHUNK,
-        members // _FEWEST_CHUNKS,
-        _MOST_NUMBERS_IN_CHUNK // (width * readings),
-    )
-    return max(1, min(sizes))
+    largest = _LARGEST_PLAIN_CHUNK if plain else _LARGEST_OTHER_CHUNK
+    return max(1, min(largest, members // _FEWEST_CHUNKS, batch.most_at_once(len(batch.times))))
 
 
-def _run_chunk(batch: Batch, grid: Array, keep: Keep, chunk: _Chunk) -> Results:
+def _run_chunk(batch: Batch, keep: Keep, chunk: _Chunk) -> Results:
     places: dict[int, list[int]] = {}
     for index, member in enumerate(chunk.members):
         places.setdefault(member.model, []).append(index)
-    groups = [_run_alike(batch, grid, keep, [chunk.members[k] for k in p]) for p in places.values()]
+    groups = [_run_alike(batch, keep, [chunk.members[k] for k in p]) for p in places.values()]
     values, measures, notes = groups[0]
     if len(groups) > 1:
         back = np.argsort(np.concatenate(list(places.values())))
@@ -162,62 +155,14 @@ def _run_chunk(batch: Batch, grid: Array, keep: Keep, chunk: _Chunk) -> Results:
 
 
 def _run_alike(
-    batch: Batch, grid: Array, keep: Keep, members: Sequence[Member]
+    batch: Batch, keep: Keep, members: Sequence[Member]
 ) -> tuple[Array, Array, list[Note]]:
     """The values, measures and notes of members that share one model."""
     solved = solve_members(batch, members, batch.times)
     if keep != "finals" and batch.times[-1] > 0 and batch.is_smooth(members[0].model):
-        peaks = _searched_peaks(batch, members, grid, solved)
+        peaks = searched_peaks(batch, members, solved)
     else:
         peaks = batch_peaks.highest_readings(batch.times, solved.values)
     measures = np.stack([peaks.value, peaks.time, solved.values[..., -1]], axis=-1)
     values = solved.values if keep == "trajectories" else np.empty((*measures.shape[:2], 0))
     return values, measures, solved.notes
-
-
-def _searched_peaks(batch: Batch, members: Sequence[Member], grid: Array, solved: Solved) -> Peaks:
-    times, outputs, rtol = batch.times, solved.values, batch.options.rtol
-    highest = batch_peaks.highest_readings(times, outputs)
-    if batch_peaks.are_dense(times):
-        peaks = batch_peaks.interpolated_peaks(times, outputs, rtol)
-        # A series that is highest at the start may yet rise before the first output.
-        peaks.rough[(highest.time == 0) & ~solved.falls_at_first] = True
-        peaks.rough[batch_peaks.are_level(outputs, peaks.rough, rtol)] = False
-    else:
-        peaks = Peaks(highest.value.copy(), highest.time.copy(), np.isfinite(highest.value))
-    # A count has no value between output times.
-    counts = [name in batch.models[0]._structure.counts for name in batch.series]
-    peaks.rough[:, counts] = False
-
-    if again := np.flatnonzero(peaks.rough.any(axis=1)).tolist():
-        closer = _peaks_on_grid(batch, [members[k] for k in again], grid, peaks.rough[again])
-        found = peaks.rough[again] & np.isfinite(closer.value)
-        peaks.value[again] = np.where(found, closer.value, peaks.value[again])
-        peaks.time[again] = np.where(found, closer.time, peaks.time[again])
-    np.maximum(peaks.value, highest.value, out=peaks.value)
-    batch_peaks.settle_plateaus(peaks, times, outputs, rtol)
-    peaks.value[:, counts], peaks.time[:, counts] = (
-        highest.value[:, counts],
-        highest.time[:, counts],
-    )
-    return peaks
-
-
-def _peaks_on_grid(batch: Batch, members: Sequence[Member], grid: Array, wanted: Any) -> Peaks:
-    readings, rtol = solve_members(batch, members, grid).values, batch.options.rtol
-    peaks = batch_peaks.interpolated_peaks(grid, readings, rtol)
-    rough = peaks.rough & wanted
-    for index, column in np.argwhere(
-        rough & ~batch_peaks.are_level(readings, rough, rtol)
-    ).tolist():
-        alone, member = batch._replace(series=(batch.series[column],)), members[index]
-        read, near = partial(_read, alone, member), peaks.time[index, column]
-        found = batch_peaks.zoom(read, grid, near, batch.breaks(member))
-        peaks.value[index, column], peaks.time[index, column] = found
-    return peaks
-
-
-def _read(batch: Batch, member: Member, times: Array) -> Array:
-    """One series at `times`. The run goes to the usual end, on which its tolerances depend."""
-    solved = solve_members(batch, [member], np.append(times, batch.times[-1]))
-    return np.asarray(solved.values[0, 0, :-1])

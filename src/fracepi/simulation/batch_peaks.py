@@ -1,13 +1,15 @@
 """Finding the peaks of runs between their output times.
 
 A polynomial through the seven readings about the highest gives the peak, with an estimate of its
-error. Where the output times are too coarse for that, the run is solved again on a search grid;
-and where that is too (a kink, a jump, a narrow wave), it is read ever more finely about the peak.
+error. Where the output times are too coarse for that, or straddle a kink or a jump, the run is
+solved again on a search grid. Where even that fails, it is read ever more finely about the peak.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +18,10 @@ from numpy.typing import NDArray
 from fracepi.solvers.problem import Array
 
 _FEWEST_OUTPUT_CELLS, _FEWEST_CELLS = 50, 200
-_HALVINGS_OF_FIRST_CELL = 14
+# After a break the solution moves as a power of the time since, so its first cells are graded.
+_GRADED_CELLS = 6
+_GRADING = 2.0 ** -np.concatenate([np.arange(18, 10, -2), np.arange(40, 0, -1) / 4])
+_BESIDE, _SHORTEST_STRETCH = 1e-13, 1e-7  # as shares of the time
 _JUST_AFTER_ZERO = 1e-200  # Where the state has made its initial jump.
 _STENCIL = 7
 _NEWTON_STEPS = 4
@@ -33,6 +38,12 @@ class Peaks(NamedTuple):
     """Where `value` is only the highest reading, and the search must go on."""
 
 
+class Grid(NamedTuple):
+    times: Array
+    starts: Sequence[int] = (0,)
+    """Where in `times` each stretch between breaks begins."""
+
+
 def are_dense(times: Array) -> bool:
     """Whether no wave of ordinary width could pass unseen between these times."""
     if times[0] > 0 or len(times) < _STENCIL:
@@ -41,18 +52,19 @@ def are_dense(times: Array) -> bool:
     return bool(gaps.min() > 0 and gaps.max() <= times[-1] / _FEWEST_OUTPUT_CELLS)
 
 
-def search_grid(times: Array) -> Array:
-    """The output times, with readings added where they are sparse and close to the start."""
-    end = float(times[-1])
-    known = np.union1d(times, [0.0])
-    if end == 0:
-        return known
-    pieces = np.ceil(np.diff(known) / end * _FEWEST_CELLS * (1 - 1e-9)).astype(int)
-    sparse = np.flatnonzero(pieces > 1)
-    added = [np.linspace(known[k], known[k + 1], pieces[k] + 1) for k in sparse]
-    grid = np.unique(np.concatenate([known, *added]))
-    early = grid[1] * 0.5 ** np.arange(1, _HALVINGS_OF_FIRST_CELL + 1)
-    return np.union1d(grid, early)
+def search_grid(outputs: Array, breaks: Sequence[float]) -> Grid:
+    """Readings at least as dense as the outputs, and on both sides of each break."""
+    end = float(outputs[-1])
+    cell = end / max(_FEWEST_CELLS, len(outputs) - 1)
+    stretches = []
+    for start, stop in pairwise(sorted({0.0, *breaks, end})):
+        if stop - start > _SHORTEST_STRETCH * stop:
+            cells = max(2 * _GRADED_CELLS, math.ceil((stop - start) / cell))
+            even = np.linspace(start * (1 + _BESIDE), stop * (1 - _BESIDE), cells + 1)
+            graded = even[0] + (even[_GRADED_CELLS] - even[0]) * _GRADING
+            stretches.append(np.concatenate([even[:1], graded, even[_GRADED_CELLS:]]))
+    starts = np.cumsum([0, *map(len, stretches[:-1])]).tolist()
+    return Grid(np.concatenate(stretches), starts)
 
 
 def highest_readings(times: Array, values: Array) -> Peaks:
@@ -65,21 +77,24 @@ def _at(times: Array, values: Array, best: NDArray[np.intp]) -> Peaks:
     return Peaks(value, np.where(np.isnan(value), np.nan, times[best]), np.zeros(best.shape, bool))
 
 
-def interpolated_peaks(grid: Array, values: Array, rtol: float) -> Peaks:
-    """The peaks of `values`, [run, series, reading], read on a grid that starts at 0."""
+def interpolated_peaks(grid: Grid, values: Array, rtol: float) -> Peaks:
+    """The peaks of `values`, [run, series, reading]. No polynomial spans a break."""
+    times, edges = grid.times, np.array([*grid.starts, len(grid.times)])
     best = values.argmax(axis=-1)
-    peaks = _at(grid, values, best)
-    runs, series = np.nonzero((best > 0) & np.isfinite(peaks.value))
+    peaks = _at(times, values, best)
+    stretch = np.searchsorted(edges, best, side="right")
+    runs, series = np.nonzero((best > edges[stretch - 1]) & np.isfinite(peaks.value))
     if runs.size:
-        centre = best[runs, series]
-        first = np.clip(centre - _STENCIL // 2, 0, len(grid) - _STENCIL)
+        centre, stretch = best[runs, series], stretch[runs, series]
+        start, stop = edges[stretch - 1], edges[stretch]
+        first = np.clip(centre - _STENCIL // 2, start, stop - _STENCIL)
         stencil = first + np.arange(_STENCIL)[:, None]
-        low, high = grid[centre - 1], grid[np.minimum(centre + 1, len(grid) - 1)]
+        low, high = times[centre - 1], times[np.minimum(centre + 1, stop - 1)]
         readings, highest = values[runs, series, stencil], peaks.value[runs, series]
         with np.errstate(all="ignore"):
-            value, time, error = _summit(grid[stencil], readings, grid[centre], low, high)
+            value, time, error = _summit(times[stencil], readings, times[centre], low, high)
         # In the first cell the solution may jump, or rise as a power of t.
-        trusted = (error <= rtol * np.abs(highest)) & (centre > 1)
+        trusted = (error <= rtol * np.abs(highest)) & (centre > start + 1)
         better = trusted & (value > highest)
         peaks.value[runs[better], series[better]] = value[better]
         peaks.time[runs[better], series[better]] = time[better]
@@ -123,7 +138,7 @@ def zoom(
 ) -> tuple[float, float]:
     """The peak, and its time, within a cell of the reading at `near`. `read` solves the run."""
     # The state may jump at a break, so it is read on both sides.
-    corners = np.append(np.outer(breaks, [1 - 1e-13, 1, 1 + 1e-13]), _JUST_AFTER_ZERO)
+    corners = np.append(np.outer(breaks, [1 - _BESIDE, 1 + _BESIDE]), _JUST_AFTER_ZERO)
     times, best = grid, int(np.searchsorted(grid, near))
     for _ in range(_ZOOMS):
         low, high = times[max(best - 1, 0)], times[min(best + 1, len(times) - 1)]
@@ -133,8 +148,14 @@ def zoom(
         values = read(times)
         best = int(values.argmax())
         if times[best] in inside:
-            return float(values[best]), min([0.0, *breaks], key=lambda at: abs(at - times[best]))
+            break
     return float(values[best]), float(times[best])
+
+
+def snap_to_breaks(times: Array, breaks: Sequence[float]) -> None:
+    """A peak that was read just beside a break is at the break."""
+    for at in breaks:
+        times[np.abs(times - at) <= 2 * _BESIDE * at + _JUST_AFTER_ZERO] = at
 
 
 def are_level(values: Array, among: NDArray[np.bool_], rtol: float) -> NDArray[np.bool_]:

@@ -27,6 +27,7 @@ from fracepi.solvers.legs import has_noise
 from fracepi.solvers.methods import ADAPTIVE
 from fracepi.solvers.problem import Array, Outcome, Problem
 
+_MOST_NUMBERS_AT_ONCE = 2_000_000
 _FIRST_MOMENT = 1e-8  # of the run's length
 
 Note = Failure | Mapping[str, str]
@@ -64,12 +65,17 @@ class Batch(NamedTuple):
         """Whether its runs can go to the engine many at a time."""
         return self.is_smooth(model) and isinstance(self.models[model].operator, Deterministic)
 
-    def breaks(self, member: Member) -> list[float]:
+    def breaks(self, member: Member) -> tuple[float, ...]:
         """The times at which the member's solution may have a kink or a jump."""
         setting, end = self.setting(member), float(self.times[-1])
         span = span_of(compiled(self.models[member.model]._structure), setting, end)
         pieces = setting.operator.pieces if isinstance(setting.operator, Piecewise) else ()
-        return [*span.edges[1:-1], *(until for _, until in pieces if until < end)]
+        return (*span.edges[1:-1], *(until for _, until in pieces if until < end))
+
+    def most_at_once(self, times: int) -> int:
+        """How many members to solve together, so that memory stays small."""
+        width = len(self.models[0]._structure.states) + len(self.series)
+        return max(1, _MOST_NUMBERS_AT_ONCE // (width * times))
 
 
 class Solved(NamedTuple):
