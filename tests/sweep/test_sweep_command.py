@@ -93,3 +93,8 @@ def test_few_runs_get_a_legend_and_many_a_colour_bar():
     assert len(many.axes[0].collections[0].get_segments()) == 30
     assert many.axes[1].get_ylabel() == "beta"
     assert [text.get_text() for text in many.legends[0].texts] == ["I(0) = 1", "I(0) = 9"]
+
+
+def test_a_logarithmic_colour_bar_has_plain_numbers():
+    figure = fe.sweep("sir", {"I0": np.geomspace(0.01, 100, 20)}, until=5).plot("I")
+    assert {"0.01", "1", "100"} <= {tick.get_text() for tick in figure.axes[1].get_yticklabels()}

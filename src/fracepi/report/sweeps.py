@@ -18,6 +18,7 @@ from fracepi.report.trajectories import (
     method_title,
     model_title,
 )
+from fracepi.simulation.sweep_plan import operator_value
 from fracepi.simulation.sweep_result import Sweep
 
 if TYPE_CHECKING:
@@ -67,7 +68,10 @@ def plot_sweep(sweep: Sweep, names: str | Sequence[str] | None = None) -> Figure
                 mark_breaks(axes, sweep._model.operator, changes, sweep.t)
             label_series(axes, sweep._model, name, sweep.t)
         if key.bar:
-            figure.colorbar(key.bar[0], ax=panels, label=key.bar[1], aspect=35, pad=0.02)
+            # The default ticks of a log scale are mathematics, which the house style leaves raw.
+            look: dict[str, Any] = {"aspect": 35, "pad": 0.02, "format": "{x:.10g}"}
+            bar = figure.colorbar(key.bar[0], ax=panels, label=key.bar[1], **look)
+            bar.minorticks_off()
         if key.legend:
             _add_legend(figure, key.legend)
     return figure
@@ -81,6 +85,9 @@ def _title(sweep: Sweep, shown: int) -> str:
         kind = getattr(operator, "_title", operator.kind.capitalize())
         if operator.kind == "classical" and "order" in moved:
             kind = "Caputo"
+        for name in OPERATOR_NAMES:
+            if moved <= {*OPERATOR_NAMES} - {name} and (held := operator_value(operator, name)) < 1:
+                kind += f", {name} {held:.8g}"
         notes.append(kind if moved else str(operator))
     if sweep.failures:
         notes.append(f"{len(sweep.failures):,} of {len(sweep):,} runs failed")
