@@ -14,7 +14,7 @@ from fracepi.solvers.fixed.driver import check_size, coefficients, march
 from fracepi.solvers.fixed.stability import Instability, find_instability
 from fracepi.solvers.legs import Leg
 from fracepi.solvers.methods import Method
-from fracepi.solvers.problem import Accuracy, Array, Doubt, Outcome, System
+from fracepi.solvers.problem import Array, Doubt, Outcome, System
 from fracepi.solvers.survey import Survey, sample_times, survey
 
 LARGE_DISTANCE = 0.01
@@ -70,9 +70,9 @@ def _references(
     samples = 64 if len(initial) <= 100 else 8
     references = []
     for leg in legs:
-        rtol, atol, longest = leg.accuracy
+        rtol, atol = leg.accuracy.rtol, leg.accuracy.atol
         share = min(1.0, _REFERENCE_RTOL / rtol)
-        tight = Accuracy(rtol * share, [value * share for value in atol], longest)
+        tight = leg.accuracy._replace(rtol=rtol * share, atol=[value * share for value in atol])
         times = sample_times(leg, samples, step)
         try:
             references.append(survey(system, leg._replace(accuracy=tight), initial, times))
@@ -110,7 +110,7 @@ def _divergence(system: System, method: Method, unstable: Instability) -> Numeri
     if unstable.stable_step:
         cause = (
             f"step {method.step:g} is too long for how fast {name} reacts, so each step amplifies "
-            f"the error of the last. Use a step of {unstable.stable_step:.1g} or less, or the "
+            f"the error of the last. Use a step of {unstable.stable_step:.2g} or less, or the "
             "adaptive method"
         )
     else:

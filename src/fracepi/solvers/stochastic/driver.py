@@ -24,6 +24,7 @@ from fracepi.solvers.stochastic.pace import Pace
 
 # Random numbers held for one path at a time. It must not depend on how many paths go together.
 _NUMBERS_AT_ONCE = 4096
+_LEAST_SEED_TOLERANCE = 1e-100
 _WORK_BETWEEN_PAUSES = 30_000_000
 
 
@@ -88,12 +89,14 @@ def _prepare(system: System, leg: Leg, pace: Pace, initial: Array) -> Block:
     wanted[:], fates[paths:] = pace.step, layout.UNUSED
     constants = np.array([leg.constants[choice] for choice in leg.span.choices], dtype=np.float64)
     noisy = np.flatnonzero(leg.noise or ()).astype(np.int64)
-    rtol, atol, longest_step = leg.accuracy
+    accuracy, least = leg.accuracy, np.array(leg.accuracy.atol)
+    least[list(accuracy.seeds)] = _LEAST_SEED_TOLERANCE
     work = (6 + size * pace.implicit) * (system.cost + 20 * size) + pace.implicit * size**3 // 3
 
     walk = Block(layout.Walk, size)
     walk.set(rhs=system.address, size=size, tallies=system.tallies, paths=paths)
-    walk.set(rtol=rtol, atol=np.array(atol), longest_step=longest_step)
+    walk.set(rtol=accuracy.rtol, atol=np.array(accuracy.atol), least_atol=least)
+    walk.set(longest_step=accuracy.longest_step)
     walk.set(patience=1 + _WORK_BETWEEN_PAUSES // work, noisy=len(noisy), noisy_states=noisy)
     walk.set(edges=np.array(leg.span.edges, np.float64), constants=constants)
     walk.set(width=constants.shape[1], states=states, wanted=wanted, fates=fates)
