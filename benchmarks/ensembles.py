@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 from scipy.linalg import expm
@@ -20,8 +21,8 @@ fe.ensemble(model, operator, paths=8)
 began = time.perf_counter()
 fe.ensemble(model, operator, until={until}, paths=10_000, seed=1, workers={workers})
 seconds = time.perf_counter() - began
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(seconds, peak / 1e6)
+unit = 1 if sys.platform == "darwin" else 1024
+print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6)
 """
 
 
@@ -37,31 +38,43 @@ def time_and_memory(throughout: bool, workers: int) -> tuple[float, float]:
     return seconds, megabytes
 
 
-def exact_sd(matrix: np.ndarray, noise: np.ndarray, start: np.ndarray, end: float) -> np.ndarray:
-    """Of dy = A y dt + noise y dB, whose second moments obey M' = A M + M A' + noise^2 diag(M)."""
-    identity = np.eye(len(start))
-    growth = (
-        np.kron(matrix, identity) + np.kron(identity, matrix) + np.diag(np.diag(noise**2).ravel())
-    )
-    second = (expm(growth * end) @ np.outer(start, start).ravel())[:: len(start) + 1]
-    return np.sqrt(second - (expm(matrix * end) @ start) ** 2)
+# The early phase of an SEIR epidemic is linear, so its moments are known exactly.
+_LINEAR = np.array([[-0.5, 1.2], [0.5, -1.0]])
+_START, _NOISE, _END = np.array([100.0, 10.0]), 0.1, 10.0
 
 
-def weak_errors(paths: int = 1_000_000) -> None:
-    """On the early phase of an SEIR epidemic, which is linear."""
+def linear_sd(step: float | None) -> float:
+    """The sd of I at the end: of the splitting with this step, or with None of the equation.
+
+    The second moments obey M' = A M + M A' + noise^2 diag(M), and the splitting splits that too.
+    """
+    drift = np.kron(_LINEAR, np.eye(2)) + np.kron(np.eye(2), _LINEAR)
+    noise = _NOISE**2 * np.diag(np.eye(2).ravel())
+    if step is None:
+        flow = expm((drift + noise) * _END)
+    else:
+        half = expm(drift * step / 2)
+        flow = np.linalg.matrix_power(half @ expm(noise * step) @ half, round(_END / step))
+    second = (flow @ np.outer(_START, _START).ravel())[-1]
+    return float(np.sqrt(second - (expm(_LINEAR * _END) @ _START)[-1] ** 2))
+
+
+def weak_errors(paths: int = 250_000) -> None:
     model = fe.Model(
         parameters={"beta": 1.2, "delta": 0.5, "gamma": 1.0},
         compartments={"E": 100, "I": 10},
         equations={"E": "beta*I - delta*E", "I": "delta*E - gamma*I"},
     )
-    matrix, noise = np.array([[-0.5, 1.2], [0.5, -1.0]]), np.array([0.1, 0.1])
-    truth = exact_sd(matrix, noise, np.array([100.0, 10.0]), 10.0)[1]
+    truth, operator = linear_sd(None), fe.Stochastic(_NOISE)
     print(f"error in the sd of I at day 10 (sampling error about {(2 * paths) ** -0.5:.2%}):")
-    for step in (1.0, 0.5, 0.25, None):
-        result = fe.ensemble(
-            model, fe.Stochastic(noise), times=[10], paths=paths, step=step, seed=1
+    for step in (2.0, 1.0, 0.1):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", fe.FracepiWarning)
+            drawn = fe.ensemble(model, operator, times=[_END], paths=paths, step=step, seed=1)
+        print(
+            f"  step {step}: {linear_sd(step) / truth - 1:+.4%} from the splitting's own moments, "
+            f"{drawn.sd['I'][-1] / truth - 1:+.2%} from {paths:,} paths"
         )
-        print(f"  step {step or 'default'}: {result.sd['I'][-1] / truth - 1:+.2%}")
 
 
 def main() -> None:

@@ -41,7 +41,7 @@ def test_the_distance_is_the_largest_error_over_the_largest_value():
 
 def test_a_distance_above_one_per_cent_is_a_warning():
     with pytest.warns(fe.FracepiWarning, match=r"% from the adaptive solution \(in \w at t ="):
-        run = fe.simulate(SIR, fe.CaputoFabrizio(0.6), method="newton", step=1, until=20)
+        run = fe.simulate(SIR, fe.CaputoFabrizio(0.6), method="newton", step=1, until=10)
     assert run.stats.distance > 0.01
 
 

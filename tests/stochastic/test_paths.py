@@ -40,6 +40,12 @@ def test_strong_noise_and_fast_rates_leave_every_path_non_negative(gamma):
     assert min(series.min() for series in result.quantiles[0].values()) >= 0
 
 
+def test_an_infection_that_dies_down_far_below_atol_returns_on_time():
+    model = SIR.with_values({"beta": 0, "gamma": 4}).with_changes([{"at": 20, "beta": 8}])
+    run = fe.simulate(model, fe.Stochastic(0), times=[20, 39], step=2)
+    np.testing.assert_allclose(run["I"], 100 * np.exp([-80, -80 + 19 * (8 * 0.99 - 4)]), 2e-3)
+
+
 def test_a_model_that_turns_negative_is_not_clipped():
     model = fe.Model(parameters={"c": 1}, compartments={"X": 1}, equations={"X": "-c"})
     with pytest.warns(fe.FracepiWarning, match="X turns negative"):

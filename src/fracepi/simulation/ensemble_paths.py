@@ -85,7 +85,7 @@ def gather(
         share = slice(first, min(first + at_once, cells))
         drawn = _draw_all(work, share, paths, executor)
         after[:, share] = _statistics(drawn.values, quantiles)
-        failures, doubts = drawn.failures, doubts | {**drawn.doubts, **doubts}
+        failures, doubts = drawn.failures, drawn.doubts | doubts
         del drawn  # Before the next share is allocated
     if failures:
         path, failure = next(iter(failures.items()))
@@ -130,7 +130,7 @@ def _draw_all(work: _Work, cells: slice, paths: int, executor: Executor) -> _Dra
             values[:, kept : kept + drawn.values.shape[1]] = drawn.values
             kept += drawn.values.shape[1]
             failures |= drawn.failures
-            doubts = doubts | {**drawn.doubts, **doubts}
+            doubts = drawn.doubts | doubts
     if not kept:
         first = failures[0]
         raise NumericalError(f"every path failed. The first: {first}", first.time, first.state)

@@ -33,6 +33,7 @@ class Walk:
     paths: int
     rtol: float
     atol: Floats
+    least_atol: Floats  # below atol for the states that keep their relative accuracy as they decay
     longest_step: float
     patience: int  # attempts between pauses
 

@@ -95,6 +95,14 @@ def _solve_stage(walk: Walk, stage: int, step: Lanes) -> None:
 
 
 @kernel
+def _tolerance(walk: Walk, i: int, old: Lanes, new: Lanes) -> Lanes:
+    """A state that rises from almost nothing has no relative accuracy, so it gets all of atol."""
+    relative, atol = walk.rtol * larger(old, new), splat(walk.atol[i])
+    following = smaller(larger(relative, splat(walk.least_atol[i])), atol)
+    return relative + if_below(new, 1e3 * old, following, atol)
+
+
+@kernel
 def try_step(walk: Walk, y: LanesArray, time: Lanes, step: Lanes) -> Lanes:
     """Leave the new state in `point`, and give the squared error over the tolerance."""
     size = walk.size
@@ -120,7 +128,7 @@ def try_step(walk: Walk, y: LanesArray, time: Lanes, step: Lanes) -> Lanes:
         for stage in range(STAGES):
             new += walk.tableau[stage * _ROW + _WEIGHT] * walk.stages[stage * size + i]
             error += walk.tableau[stage * _ROW + _ERROR] * walk.stages[stage * size + i]
-        tolerance = walk.atol[i] + walk.rtol * larger(abs(y[i]), abs(new))
+        tolerance = _tolerance(walk, i, abs(y[i]), abs(new))
         walk.error[i] = error / tolerance + 0.0 * new  # NaN if the state has overflowed
         squares += walk.error[i] * walk.error[i]
         # An undershoot of zero by no more than the step's own error is that error.
