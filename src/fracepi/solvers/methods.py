@@ -13,6 +13,7 @@ from fracepi.solvers.legs import has_noise
 ADAPTIVE = "adaptive"
 SCHEMES = ("newton", "adams-bashforth", "pece")
 MOST_SECONDS = 3600.0
+PYTHON_CALL_SECONDS = 1e-5
 
 _SHORTEST_STEP = 1e-100  # Below this, even the count of steps may overflow.
 

@@ -13,7 +13,7 @@ from fracepi.solvers.build import entry_point
 from fracepi.solvers.fixed import layout
 from fracepi.solvers.fixed.weights import Rule, kernel_rules
 from fracepi.solvers.legs import Leg
-from fracepi.solvers.methods import MOST_SECONDS, Method, duration, rough
+from fracepi.solvers.methods import MOST_SECONDS, PYTHON_CALL_SECONDS, Method, duration, rough
 from fracepi.solvers.problem import Array, Outcome, Stats, System
 from fracepi.solvers.randomness import INCREMENTS, Streams
 from fracepi.solvers.records import WIDTH
@@ -21,7 +21,6 @@ from fracepi.solvers.records import WIDTH
 MOST_BYTES = 2e9
 
 _TALLY_COEFFICIENTS = (0.0, 1.0, 1.0, 1.0)
-_PYTHON_CALL_SECONDS = 1e-5
 
 
 def march(
@@ -59,7 +58,7 @@ def march(
 def seconds_for(system: System, leg: Leg, method: Method) -> float:
     """Roughly how long `march` takes."""
     rules = 2 if method.name == "pece" else 1
-    call = _PYTHON_CALL_SECONDS if system.reraise else 1e-9 * (20 + system.cost)
+    call = PYTHON_CALL_SECONDS if system.reraise else 1e-9 * (20 + system.cost)
     per_state = 5e-7 if _has_memory(system, leg) else 3e-8
     steps = (leg.end - leg.start) / (method.step or math.inf)
     return steps * rules * (call + per_state * len(system.names))

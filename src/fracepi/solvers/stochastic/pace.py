@@ -10,8 +10,9 @@ import numpy as np
 
 from fracepi.errors import InputError, NumericalError
 from fracepi.solvers.legs import Leg
-from fracepi.solvers.methods import MOST_SECONDS, duration, rough
+from fracepi.solvers.methods import MOST_SECONDS, PYTHON_CALL_SECONDS, duration, rough
 from fracepi.solvers.problem import Array, Doubt, System
+from fracepi.solvers.records import WIDTH
 from fracepi.solvers.survey import Survey, jacobians, sample_times, survey
 
 DEFAULT_STEP = 0.1
@@ -23,13 +24,12 @@ _FINE, _COARSE = 0.25, 1.0
 _LARGEST_VARIANCE = 0.025
 _MOST_HALVINGS = 6
 _SAMPLES = 8
-_PYTHON_CALL_SECONDS = 1e-5
 
 
 class Pace(NamedTuple):
     step: float
     implicit: bool
-    seconds: float  # for one path, roughly
+    seconds: float  # for one path among many, roughly
     doubts: Sequence[Doubt]
 
 
@@ -73,10 +73,10 @@ def _pace(system: System, leg: Leg, rates: Array, step: float | None) -> Pace:
         doubts.append(Doubt("coarse", int(felt.argmax()), leg.start, _FINE / felt.max(), step))
     # An explicit step is stable up to about 3 / rate; an implicit one costs a Jacobian and its LU.
     implicit = bool(rates.max() * taken > 30 + 5 * size + size**2 / 10)
-    call = _PYTHON_CALL_SECONDS if system.reraise else 2e-10 * (20 + system.cost + 20 * size)
+    call = PYTHON_CALL_SECONDS if system.reraise else 2e-10 * (20 + system.cost + 20 * size)
     seconds = length / step * 6 * call
-    if 8 * seconds > MOST_SECONDS and (system.reraise is None or seconds > MOST_SECONDS):
-        alone = seconds if system.reraise else 8 * seconds
+    alone = seconds if system.reraise else WIDTH * seconds  # A lone path pays for all the lanes.
+    if alone > MOST_SECONDS:
         raise InputError(
             f"step {step:g} means {rough(length / step)} steps of the noise, which would take "
             f"about {duration(alone)} (the limit is an hour); use a longer step or a shorter run"
