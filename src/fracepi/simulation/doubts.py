@@ -14,8 +14,18 @@ from fracepi.solvers.problem import Array, Outcome
 
 def run_doubts(code: Compiled, operator: Operator, outcome: Outcome) -> dict[str, str]:
     """A message for each kind of doubt that the run raises, by kind."""
+    messages = _seen_by_the_solver(code, outcome) if outcome.doubts else {}
+    for piece in _deterministic_pieces(operator):
+        if isinstance(piece.order, tuple) or isinstance(piece.fractal, tuple):
+            messages |= _mixed_orders(code, piece)
+        if code.system.tallies and piece.order != 1:
+            messages |= _count_above_population(code, outcome)
+    return messages
+
+
+def _seen_by_the_solver(code: Compiled, outcome: Outcome) -> dict[str, str]:
     names = code.system.names
-    messages = operator_doubts(outcome.doubts, names, outcome.stats) if outcome.doubts else {}
+    messages = operator_doubts(outcome.doubts, names, outcome.stats)
     negative = [doubt for doubt in outcome.doubts if doubt.kind == "negative"]
     if negative:
         first = min(negative, key=lambda doubt: doubt.time)
@@ -43,11 +53,6 @@ def run_doubts(code: Compiled, operator: Operator, outcome: Outcome) -> dict[str
             "so this is the model, not an error; for a total that never falls, use a count "
             "observable"
         )
-    for piece in _deterministic_pieces(operator):
-        if isinstance(piece.order, tuple) or isinstance(piece.fractal, tuple):
-            messages |= _mixed_orders(code, piece)
-        if code.system.tallies and piece.order != 1:
-            messages |= _count_above_population(code, outcome)
     return messages
 
 

@@ -54,13 +54,13 @@ def _new_type(name: str, representation: Any) -> Any:
 
 
 _LANES = _new_type("Lanes", VECTOR)
-_BASIC_TYPES: dict[type, Any] = {
+_BASIC_TYPES: dict[Any, Any] = {
     type(None): types.void,
     bool: types.boolean,
     int: types.int64,
     float: types.float64,
 }
-_ELEMENTS: dict[type, type] = {Floats: float, Integers: int, LanesArray: Lanes}
+_ELEMENTS: dict[Any, type] = {Floats: float, Integers: int, LanesArray: Lanes}
 
 
 @functools.cache
@@ -81,7 +81,7 @@ def _region(builder: Any, access: Any, name: str) -> Any:
     return access
 
 
-def _pointer_type(kind: type) -> Any:
+def _pointer_type(kind: Any) -> Any:
     element = numba_type(_ELEMENTS[kind])
     stored = {Floats: ir.DoubleType(), Integers: _WORD, LanesArray: VECTOR}[kind]
     pointer = _new_type(kind.__name__, stored.as_pointer())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import operator as arithmetic
 import struct
 from collections.abc import Callable, Sequence
@@ -12,7 +13,7 @@ import numpy as np
 from fracepi.errors import NumericalError
 from fracepi.solvers.adaptive import layout
 from fracepi.solvers.adaptive.failures import explain_failure
-from fracepi.solvers.adaptive.workspace import acquire
+from fracepi.solvers.adaptive.workspace import Workspace, acquire
 from fracepi.solvers.build import entry_point
 from fracepi.solvers.problem import Array, Doubt, Outcome, Problem, Stats, System
 from fracepi.solvers.records import packer
@@ -29,10 +30,17 @@ _STEP_BUDGET, _PYTHON_STEP_BUDGET = 10_000_000, 1_000_000
 
 
 def integrate(system: System, problem: Problem, times: Array) -> Outcome:
-    """Solve one problem. `times` is a contiguous array of floats, in order, within the span."""
-    (outcome,) = integrate_many(system, [problem], times)
-    if isinstance(outcome, NumericalError):
-        raise outcome
+    """Solve one problem. `times` must be in order, and within its span."""
+    size, tracks = len(system.names), len(problem.cases)
+    times = np.ascontiguousarray(times, np.float64)
+    results = np.empty((tracks, size, len(times)))
+    workspace = acquire(size, tracks)
+    output = times.ctypes.data, len(times), _address(results)
+    memory = workspace.load(_pack(system, problem, output, is_last=True))
+    if _advance(workspace, system, layout.BEGIN, None) != layout.FINISHED:
+        raise explain_failure(_report(memory, 0), workspace.arrays, system, problem.cases[0])
+    outcome = _outcome(memory, 0, problem, results)
+    workspace.release()
     return outcome
 
 
@@ -46,33 +54,25 @@ def integrate_many(
 
     `on_pause` is called several times a second, and may raise to abandon the work.
     """
-    advance = entry_point("adaptive", "the solver")
-    size, tracks = len(system.names), len(problems[0].cases)
-    results = np.empty((len(problems), tracks, size, len(times)))
-    first_result, stride, times_at = results.ctypes.data, results.strides[0], times.ctypes.data
+    size, tracks, count = len(system.names), len(problems[0].cases), len(problems)
+    times = np.ascontiguousarray(times, np.float64)
+    results = np.empty((count, tracks, size, len(times)))
+    first, stride, times_at = _address(results), results.strides[0], times.ctypes.data
     jobs = [
-        _pack(system, problem, (times_at, len(times), first_result + index * stride))
+        _pack(system, problem, (times_at, len(times), first + index * stride), index == count - 1)
         for index, problem in enumerate(problems)
     ]
     starts = list(accumulate(map(len, jobs), initial=0))
     workspace = acquire(size, tracks)
     memory = workspace.load(b"".join(jobs))
-    memory[starts[-2] : starts[-2] + 8] = bytes(8)  # The last job has no next.
 
     failures: dict[int, NumericalError] = {}
-    status = advance(workspace.address, layout.BEGIN)
-    while status != layout.FINISHED:
-        if status == layout.INTERRUPTED and system.reraise is not None:
-            system.reraise()
-        if status != layout.PAUSED:
-            index = starts.index(workspace.position())
-            report, lead = _report(memory, starts[index]), problems[index].cases[0]
-            failures[index] = explain_failure(report, workspace.arrays, system, lead)
-        if on_pause is not None:
-            on_pause()
-        command = layout.RESUME if status == layout.PAUSED else layout.SKIP
-        status = advance(workspace.address, command)
-
+    command = layout.BEGIN
+    while _advance(workspace, system, command, on_pause) != layout.FINISHED:
+        index = starts.index(workspace.position())
+        report, lead = _report(memory, starts[index]), problems[index].cases[0]
+        failures[index] = explain_failure(report, workspace.arrays, system, lead)
+        command = layout.SKIP
     outcomes = [
         failures.get(index) or _outcome(memory, starts[index], problem, results[index])
         for index, problem in enumerate(problems)
@@ -81,7 +81,26 @@ def integrate_many(
     return outcomes
 
 
-def _pack(system: System, problem: Problem, output: tuple[int, int, int]) -> bytes:
+def _advance(
+    workspace: Workspace, system: System, command: int, on_pause: Callable[[], None] | None
+) -> int:
+    """Run the engine through its pauses, until it finishes or a job fails."""
+    advance = entry_point("adaptive", "the solver")
+    while (status := advance(workspace.address, command)) == layout.PAUSED:
+        if on_pause is not None:
+            on_pause()
+        command = layout.RESUME
+    if status == layout.INTERRUPTED and system.reraise is not None:
+        system.reraise()
+    return status
+
+
+def _address(array: Array) -> int:
+    """The same as `array.ctypes.data` for a writable array, in a third of the time."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+
+
+def _pack(system: System, problem: Problem, output: tuple[int, int, int], is_last: bool) -> bytes:
     """One job, as `layout.Request` describes it. `output` is (times, their number, results)."""
     cases, span, accuracy = problem
     size, lead = len(system.names), cases[0]
@@ -100,7 +119,7 @@ def _pack(system: System, problem: Problem, output: tuple[int, int, int]) -> byt
     in_python = system.reraise is not None
     work_per_step = len(cases) * (20 * system.cost + 1000 * size) + size**3 // 3
     request = _REQUEST.pack(
-        _REQUEST.size + len(rest),
+        0 if is_last else _REQUEST.size + len(rest),
         system.address,
         size,
         system.tallies,
@@ -125,26 +144,37 @@ def _report(memory: memoryview, start: int) -> layout.Report:
     return layout.Report(*_REPORT.unpack_from(memory, start + _REQUEST.size))
 
 
+def _notes(
+    memory: memoryview, start: int, values: Array, row: int, states: int
+) -> tuple[float, ...]:
+    at = start + _NOTES_AT + 8 * row * values.shape[1]
+    return struct.unpack_from(f"{states}d", memory, at)
+
+
 def _outcome(memory: memoryview, start: int, problem: Problem, values: Array) -> Outcome:
     report, initial = _report(memory, start), problem.cases[0].initial
-
-    def notes(row: int) -> tuple[float, ...]:
-        at = start + _NOTES_AT + 8 * row * values.shape[1]
-        return struct.unpack_from(f"{len(initial)}d", memory, at)
-
-    after_jump = notes(0)
+    after_jump = _notes(memory, start, values, 0, len(initial))
     jump = tuple(map(arithmetic.sub, after_jump, initial))
+    stats = Stats(report.steps, report.rejected, report.evaluations, jump, after_jump)
+    if not report.doubts:
+        return Outcome(values, stats, ())
+    notes = [_notes(memory, start, values, row, len(initial)) for row in range(1, layout.NOTES)]
+    return Outcome(values, stats, _doubts(report.doubts, notes, initial, jump))
+
+
+def _doubts(
+    flags: int, notes: Sequence[Sequence[float]], initial: Sequence[float], jump: Sequence[float]
+) -> list[Doubt]:
+    lowest, since, falls = notes
     doubts = []
-    if report.doubts & layout.TURNED_NEGATIVE:
-        records = enumerate(zip(notes(1), notes(2), strict=True))
-        doubts += [Doubt("negative", i, since, low) for i, (low, since) in records if low < 0]
-    if report.doubts & layout.FELL_WHILE_FED:
-        doubts += [Doubt("falls", i, amount=fall) for i, fall in enumerate(notes(3)) if fall > 0]
-    if report.doubts & layout.LARGE_JUMP:
+    if flags & layout.TURNED_NEGATIVE:
+        doubts += [Doubt("negative", i, since[i], low) for i, low in enumerate(lowest) if low < 0]
+    if flags & layout.FELL_WHILE_FED:
+        doubts += [Doubt("falls", i, amount=fall) for i, fall in enumerate(falls) if fall > 0]
+    if flags & layout.LARGE_JUMP:
         shares = [abs(move / y) if y else 0.0 for move, y in zip(jump, initial, strict=True)]
         worst = shares.index(max(shares))
         doubts.append(Doubt("jump", worst, amount=jump[worst]))
-    if report.doubts & layout.BEYOND_POLE:
+    if flags & layout.BEYOND_POLE:
         doubts.append(Doubt("pole"))
-    stats = Stats(report.steps, report.rejected, report.evaluations, jump, after_jump)
-    return Outcome(values, stats, doubts)
+    return doubts

@@ -171,6 +171,7 @@ class Solver:
 
     newton: int
     wasted_work: float
+    contraction: float  # of the last step's iteration, on average
     basis: int  # which tabulated eigenvectors of W stand in for the true ones
     eigenvalues: Stages  # of W, by state
     shift: Stages  # a + b h^beta eigenvalue

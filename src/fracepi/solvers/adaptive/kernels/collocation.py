@@ -166,7 +166,7 @@ def solve_stages(solver: Solver, track: Track) -> int:
     """
     _predict(solver, track)
     grace, most = (2, 14) if solver.newton else (8, 40)
-    previous = 0.0
+    first = previous = 0.0
     for iteration in range(most):
         evaluate_g(solver, track, solver.value, WIDTH)
         if solver.newton and iteration == 0:
@@ -176,12 +176,13 @@ def solve_stages(solver: Solver, track: Track) -> int:
             break
         contraction = max(change / previous, 0.02) if iteration > 0 else 0.9
         if change * contraction <= _ITERATION_SHARE * (1 - min(contraction, 0.9)):
+            solver.contraction = (change / first) ** (1 / iteration) if iteration > 2 else 0.0
             return FINISHED
         if iteration > grace and contraction > 0.9:
             if change < 0.2:  # Rounding errors, well inside the tolerance.
                 return FINISHED
             break
-        previous = change
+        first, previous = first if iteration > 0 else change, change
     return _blame(solver, track)
 
 

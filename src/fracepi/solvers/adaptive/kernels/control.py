@@ -228,6 +228,9 @@ def step_after_acceptance(solver: Solver, track: Track, error: float) -> float:
     solver.last_error = error if elapsed > 0 else 0.0
     if solver.failures > 0 and elapsed > 0:
         growth = min(growth, 1 + step / elapsed)
+    if solver.contraction > 0 and solver.newton:
+        # The Jacobian's change over a step slows the iteration, and warns of error to come.
+        growth = min(growth, max(1.2, math.sqrt(0.1 / solver.contraction)))
     if step < 1e-5 * elapsed:
         growth = max(growth, 1.3)  # Errors of rounding do not shrink with the step: stop trying.
     wanted = step * min(growth, 8.0)
