@@ -114,7 +114,7 @@ def _held_out(
     if cut == times[-1] or head is None:
         return None, {}, ["the data are too short to hold out a tail"]
     try:
-        optima = head.optima(plan)
+        optima = head.optima(replace(plan, more_rounds=0))
     except FracepiError as error:
         return None, {}, [f"the fits without the held-out tail failed: {error}"]
     whole = contest.classical.targets

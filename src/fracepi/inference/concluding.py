@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fracepi.inference import curvature as quadratic
 from fracepi.inference.doubts import fit_doubts
 from fracepi.inference.problem import Problem
-from fracepi.inference.profiles import Profile, profile_all, profile_doubts
+from fracepi.inference.profiles import Profile, intervals_of, profile_all, profile_doubts
 from fracepi.inference.result import Fit
 from fracepi.inference.sampling import MOST_STEPS, sample, sampling_doubts
 from fracepi.inference.search import Optimum, Plan, improve, whole_number
@@ -43,12 +43,13 @@ def conclude(problem: Problem, optimum: Optimum, matched: Matched, plan: Plan, d
         else:
             optimum = improve(problem, optimum, better)
             curvature = quadratic.measure(problem, optimum.x)
-    later += profile_doubts(profiles, quadratic.unidentified(problem, optimum.x, curvature))
+    later += profile_doubts(profiles)
     posterior = None
     if depth.sample:
         steps = None if depth.sample is True else int(depth.sample)
         posterior = sample(problem, optimum.x, curvature, plan, steps)
         later += sampling_doubts(problem, posterior)
-    warnings = (*matched.doubts, *fit_doubts(problem, optimum, curvature), *later)
-    seed = int(plan.seed)
-    return Fit(warnings, problem, optimum, curvature, seed, matched.notes, profiles, posterior)
+    vague = quadratic.unidentified(problem, optimum.x, curvature, intervals_of(profiles))
+    warnings = (*matched.doubts, *fit_doubts(problem, optimum, curvature, vague), *later)
+    kept = Plan(plan.starts, plan.seed)  # A Dask client would not pickle.
+    return Fit(warnings, problem, optimum, curvature, kept, matched.notes, profiles, posterior)

@@ -31,7 +31,7 @@ def find_contacts(model: Model) -> list[str]:
         if proportional and probe.acts_on_bend(name):
             chosen.append(name)
             if np.allclose(once, 2 * whole, rtol=1e-5, atol=0):
-                return chosen
+                return [name for name in model.parameters if name in chosen]
     return [name for name in chosen if probe.is_hinted(name)] or probe.bent_flows() or chosen[:1]
 
 

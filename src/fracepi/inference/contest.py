@@ -58,8 +58,9 @@ class Contest:
         problems = self.problems()
         classical = problems.pop("classical")
         best = search(classical, plan)
+        guided = replace(plan, more_rounds=min(plan.more_rounds, 1))
         found = {
-            kind: search(problem, plan, self._starts(kind, problem, classical.named(best.x)))
+            kind: search(problem, guided, self._starts(kind, problem, classical.named(best.x)))
             for kind, problem in problems.items()
         }
         for kind, optimum in found.items():

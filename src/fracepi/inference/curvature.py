@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,7 @@ _STEP = 1e-6
 _RANK_TOLERANCE = 1e-7  # Below this share, a singular value is the noise of the differences.
 _WIDEST_SD = 1e3  # What a coordinate gets where the data say nothing
 _ON_CONSTRAINT = 1e-6
-_VAGUE_FACTOR = 10
+_VAGUE_FACTOR, _MOST_OF_THE_RANGE = 10, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +98,24 @@ def parameter_intervals(problem: Problem, x: Array, curvature: Curvature) -> dic
     return {free.name: _interval(free, at, reach) for free, at, reach in each}
 
 
-def unidentified(problem: Problem, x: Array, curvature: Curvature) -> list[str]:
-    """The parameters that the data fix neither within a factor of 10 nor within their bounds."""
-    each = zip(problem.free, x.tolist(), _reaches(problem, curvature), strict=False)
-    return [free.name for free, at, reach in each if _is_vague(free, at, reach)]
+def unidentified(
+    problem: Problem, x: Array, curvature: Curvature, profiled: Mapping[str, Interval]
+) -> list[str]:
+    """The parameters whose intervals pass a factor of 10, or are wide and fill their bounds.
+
+    An interval in `profiled` counts in place of the curvature's.
+    """
+    vague = []
+    for free, at, reach in zip(
+        problem.free, x.tolist(), _reaches(problem, curvature), strict=False
+    ):
+        interval = profiled.get(free.name) or _interval(free, at, reach)
+        low, high = map(free.coordinate, interval)
+        if free.name in profiled and interval != (free.low, free.high):
+            reach = max(at - low, high - at)
+        if _is_vague(free, at, reach, (low, high)):
+            vague.append(free.name)
+    return vague
 
 
 def _reaches(problem: Problem, curvature: Curvature) -> list[float]:
@@ -124,15 +139,15 @@ def _is_next_to_nothing(free: Free, x: float) -> bool:
     return free.log and free.value(x) <= free.low + free.unit
 
 
-def _is_vague(free: Free, x: float, reach: float) -> bool:
-    low, high = _interval(free, x, reach)
-    if (low, high) == (free.low, free.high):
-        return True
+def _is_vague(free: Free, x: float, reach: float, coordinates: Interval) -> bool:
+    low, high = coordinates
     if _is_next_to_nothing(free, x):
-        return free.coordinate(high) > free.plausible[1]
-    if free.log:
-        return reach > math.log(_VAGUE_FACTOR)
-    return reach * free.unit > min(free.high - free.low, _VAGUE_FACTOR * free.unit * max(1, abs(x)))
+        return high >= free.plausible[1]
+    relative = reach if free.log else reach / max(abs(x), 1e-300)
+    span = free.coordinate(free.high) - free.coordinate(free.low)
+    if relative > 0.5 and high - low >= _MOST_OF_THE_RANGE * span:
+        return True
+    return reach > (math.log(_VAGUE_FACTOR) if free.log else _VAGUE_FACTOR * max(1, abs(x)))
 
 
 def active_constraints(problem: Problem, x: Array) -> list[str]:

@@ -13,12 +13,11 @@ from fracepi.inference import curvature as quadratic
 from fracepi.inference.curvature import Curvature
 from fracepi.inference.likelihoods import SMALLEST_MEAN
 from fracepi.inference.problem import FINAL_RTOL, Problem
-from fracepi.inference.search import Optimum
+from fracepi.inference.search import SAME_POINT, Optimum, agreeing, too_few_agree
 from fracepi.inference.space import Free
 from fracepi.model.operator_plan import is_fractional
 from fracepi.solvers.problem import Array
 
-_SAME_COST, _SAME_POINT = 0.1, 0.02
 _RELATED = 0.3
 _SMALLEST_CORRELATION = 0.25
 
@@ -63,8 +62,9 @@ def dependence(problem: Problem, curvature: Curvature) -> Dependence:
     return Dependence(correlations, ratio if ratio > max(1.5, 1 + 3 * (2 / spare) ** 0.5) else 1.0)
 
 
-def fit_doubts(problem: Problem, optimum: Optimum, curvature: Curvature) -> Iterator[str]:
-    vague = quadratic.unidentified(problem, optimum.x, curvature)
+def fit_doubts(
+    problem: Problem, optimum: Optimum, curvature: Curvature, vague: list[str]
+) -> Iterator[str]:
     if not optimum.converged:
         yield (
             "the search reached its limit of steps while the fit was still improving; start it "
@@ -143,24 +143,16 @@ def _on_bounds(problem: Problem, x: Array, vague: list[str]) -> Iterator[str]:
         yield f"the best fit lies on the bound set by the constraint `{text}`"
 
 
-def starts_at_best(optimum: Optimum) -> int:
-    least = min((cost for cost, _ in optimum.ends), default=0.0)
-    return sum(
-        cost < least + _SAME_COST or np.abs(x - optimum.x).max() < _SAME_POINT
-        for cost, x in optimum.ends
-    )
-
-
 def _disagreement(problem: Problem, optimum: Optimum, curvature: Curvature) -> Iterator[str]:
-    count, agreed = len(optimum.ends), starts_at_best(optimum)
-    if count > 1 and (agreed < 2 or agreed < count / 5):
+    count, agreed = len(optimum.ends), agreeing(optimum.ends)
+    if too_few_agree(optimum.ends):
         yield (
             f"the starts disagree: only {agreed} of {count} reached the best fit, so a better one "
             "may exist. Use more starts, or narrow the bounds"
         )
     q = quadratic.quantile(problem)
     for cost, x in optimum.ends:
-        apart = np.abs(x - optimum.x) > np.maximum(2 * q * curvature.errors, _SAME_POINT)
+        apart = np.abs(x - optimum.x) > np.maximum(2 * q * curvature.errors, SAME_POINT)
         values = problem.values(x)
         differing = [
             f"`{n}` = {values[n]:.4g}" for n, far in zip(values, apart, strict=False) if far
@@ -187,6 +179,13 @@ def _misfit(problem: Problem, curvature: Curvature) -> Iterator[str]:
             "intervals are too narrow; use `--likelihood negbin`"
         )
     for target, part in zip(problem.targets, problem.parts, strict=True):
+        fitted, observed = curvature.means[part].sum(), target.values.sum()
+        if target.values.min() >= 0 and observed > 100 and not observed / 3 < fitted < 3 * observed:
+            yield (
+                f"the fit is far from the data: its `{target.name}` adds up to {fitted:,.0f} "
+                f"against {observed:,.0f}. Check the population, the other fixed values and the "
+                "bounds"
+            )
         missed = (curvature.means[part] <= SMALLEST_MEAN) & (target.values >= 1)
         if problem.family.counted and missed.any():
             yield (

@@ -54,7 +54,7 @@ def fit(
         values: Values to set first. Those of free parameters are the first starting point.
         bounds: `(low, high)` by name, in place of the file's.
         constraints: Inequalities such as `"kappa + phi <= 1"`, added to the file's.
-        starts: How many starting points. By default 8, or two for each free parameter if more.
+        starts: How many starting points. By default at least 8, and more while they disagree.
         profile: Take the intervals from profile likelihoods.
         sample: Take the intervals from the posterior. A number fixes the steps of each chain.
         seed: For the starting points and the chains; by default 0.

@@ -120,9 +120,9 @@ class NegativeBinomial(Family):
         """Newton's method on log k from the moment estimate, kept within a bracket."""
         weights = 1 / (means + 5) ** 2
         excess = float(weights @ ((y - means) ** 2 - means) / (weights @ means**2))
-        poisson_like = min(1e3 * max(y.max(), means.max()), LARGEST_SIZE)
+        poisson_like = min(1e3 * float(max(y.max(), means.max(), 1)), LARGEST_SIZE)
         low, high = math.log(_SMALLEST_SIZE), math.log(LARGEST_SIZE)
-        at = -math.log(min(max(excess, 1e-3), 10.0))
+        at = -math.log(min(max(excess, 1 / poisson_like), 10.0))
         for _ in range(60):
             slope, bend = _size_derivatives(y, means, math.exp(at))
             if slope > 0 and at >= math.log(poisson_like) - 1e-3:

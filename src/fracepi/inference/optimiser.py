@@ -16,7 +16,9 @@ from fracepi.solvers.problem import Array
 
 _LONGEST_STEP = 2.0
 _LEAST_DAMPING = 1e-15  # as a share of the largest curvature
-_STALL = 12
+_STALL, _NO_GAIN = 12, 1e-4  # So many steps that gain so little are a crawl along a level ridge.
+_POOR = 0.25  # A step that delivers less than this share of its promise is corrected.
+_FIRMER = 10
 
 
 class Point(NamedTuple):
@@ -54,9 +56,9 @@ def minimise(objective: Objective, region: Region, x: Array, effort: Effort) -> 
         return None
     scales, axes = _spectrum(point)
     damping, growth = effort.damping * scales[-1], 2.0
-    costs, spent = [point.cost], 1
+    costs, spent, no_gain = [point.cost], 1, max(_STALL * effort.tolerance, _NO_GAIN)
     for _ in range(20 * effort.evaluations):
-        stalled = len(costs) > _STALL and costs[-_STALL] - costs[-1] < _STALL * effort.tolerance
+        stalled = len(costs) > _STALL and costs[-_STALL] - costs[-1] < no_gain
         if stalled or point.cost <= effort.goal:
             return Descent(point, True)
         if spent >= effort.evaluations:
@@ -76,6 +78,8 @@ def minimise(objective: Objective, region: Region, x: Array, effort: Effort) -> 
             damping /= 30
             continue
         reached, spent = objective(trial), spent + 1
+        if reached is not None and point.cost - reached.cost < _POOR * promised:
+            reached, spent = _corrected(objective, region, reached, damping), spent + 1
         if reached is None or reached.cost >= point.cost:
             damping, growth = max(damping, scales[0] / 4) * growth, growth * 2
             continue
@@ -85,6 +89,17 @@ def minimise(objective: Objective, region: Region, x: Array, effort: Effort) -> 
         scales, axes = _spectrum(point)
         costs.append(point.cost)
     return Descent(point, False)
+
+
+def _corrected(objective: Objective, region: Region, point: Point, damping: float) -> Point:
+    """A straight step along a curved valley climbs its side; one more step comes back down."""
+    scales, axes = _spectrum(point)
+    damping = max(_FIRMER * damping, _LEAST_DAMPING * scales[-1])
+    trial = region.best_step(point.x, point.gradient, axes / np.sqrt(scales + damping))
+    if trial is None or np.abs(trial - point.x).max() > _LONGEST_STEP:
+        return point
+    reached = objective(trial)
+    return reached if reached is not None and reached.cost < point.cost else point
 
 
 def _spectrum(point: Point) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -40,8 +40,6 @@ class Profile:
     values: Array
     deviance: Array
     interval: Interval
-    open_ended: bool
-    """Whether it stays flat up to a bound, or without end, on both sides."""
     cut_by: tuple[str, ...]
     """The other parameters whose bounds steepen it before a limit of the interval."""
 
@@ -81,10 +79,11 @@ def profile_all(
     return profiles, lowest.x if lowest.rise < -_CLEARLY_BETTER else None
 
 
-def profile_doubts(profiles: dict[str, Profile], vague: list[str]) -> Iterator[str]:
-    flat = [name for name, p in profiles.items() if p.open_ended and name not in (R0, *vague)]
-    if flat:
-        yield f"the profile of {listing(flat, 40)} is flat, so the data cannot identify it"
+def intervals_of(profiles: Mapping[str, Profile]) -> dict[str, Interval]:
+    return {name: profile.interval for name, profile in profiles.items() if name != R0}
+
+
+def profile_doubts(profiles: dict[str, Profile]) -> Iterator[str]:
     for name, profile in profiles.items():
         if profile.cut_by:
             yield (
@@ -192,20 +191,19 @@ def _joined(problem: Problem, name: str, down: _Side, up: _Side) -> Profile:
     stops = [*reversed(down.stops[1:]), *up.stops]
     value: Callable[[float], float] = math.exp
     limits = down.limit, up.limit
-    if name != R0:
+    if name == R0:
+        limits = _r0_limit(down), _r0_limit(up)
+    else:
         value = problem.free[problem.names.index(name)].value
-    else:  # R0 has no bounds of its own, so it ends where those of the parameters stop it.
-        low, high = (
-            side.limit
-            if math.isfinite(side.limit) or abs(side.stops[-1].at - side.stops[0].at) > _FARTHEST
-            else side.stops[-1].at
-            for side in (down, up)
-        )
-        limits = low, high
     return Profile(
         np.array([value(stop.at) for stop in stops]),
         np.array([2 * stop.rise for stop in stops]),
         (value(limits[0]), value(limits[1])),
-        math.isinf(down.limit) and math.isinf(up.limit),
         tuple(dict.fromkeys(down.cut_by + up.cut_by)),
     )
+
+
+def _r0_limit(side: _Side) -> float:
+    """R0 has no bounds of its own, so it ends where those of the parameters stop it."""
+    first, last = side.stops[0].at, side.stops[-1].at
+    return side.limit if math.isfinite(side.limit) or abs(last - first) > _FARTHEST else last

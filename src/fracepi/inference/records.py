@@ -9,8 +9,8 @@ from dataclasses import fields, is_dataclass
 from typing import TYPE_CHECKING, Any
 
 from fracepi._version import __version__
-from fracepi.inference.doubts import starts_at_best
 from fracepi.inference.profiles import R0
+from fracepi.inference.search import agreeing
 
 if TYPE_CHECKING:
     from fracepi.inference.result import Fit
@@ -67,7 +67,8 @@ def results(fit: Fit) -> dict[str, Any]:
         "n_observations": fit.n_observations,
         "dispersion": fit.dispersion,
         "weekday": fit.weekday,
-        "starts_at_best": starts_at_best(fit._optimum),
+        "n_starts": len(fit._optimum.ends),
+        "starts_at_best": agreeing(fit._optimum.ends),
         "warnings": fit.warnings,
     }
 
@@ -82,8 +83,8 @@ def settings(fit: Fit) -> dict[str, Any]:
         "likelihood": problem.likelihood,
         "weekday": problem.weekday,
         "day_zero": fit.day_zero,
-        "starts": len(fit._optimum.ends),
-        "seed": fit._seed,
+        "starts": fit._plan.starts,
+        "seed": fit._plan.seed,
     }
 
 

@@ -44,7 +44,10 @@ class Region:
         for _ in range(_RESTORATIONS):
             if point is None or self.holds(point):
                 return point
-            point = self._nearest(point, np.zeros(len(x)), np.eye(len(x)), with_slack=True)
+            last = point
+            point = self._nearest(last, np.zeros(len(x)), np.eye(len(x)), with_slack=True)
+            if point is not None and (point == last).all():
+                break
         return None
 
     def linearised(self, x: Array) -> tuple[Array, Array]:

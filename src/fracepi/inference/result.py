@@ -17,9 +17,10 @@ from fracepi.inference.curvature import Curvature, Interval
 from fracepi.inference.draws import near_optimum
 from fracepi.inference.predictive import Band, predictive_band
 from fracepi.inference.problem import Problem
-from fracepi.inference.profiles import R0, Profile
+from fracepi.inference.profiles import R0, Profile, intervals_of
 from fracepi.inference.sampling import Posterior
-from fracepi.inference.search import Optimum, whole_number
+from fracepi.inference.search import Optimum, Plan, whole_number
+from fracepi.inference.space import Free
 from fracepi.model.model import Model
 from fracepi.operators import Operator
 from fracepi.solvers.problem import Array
@@ -40,7 +41,7 @@ class Fit:
     _problem: Problem
     _optimum: Optimum
     _curvature: Curvature
-    _seed: int
+    _plan: Plan
     _notes: tuple[str, ...] = ()
     _profiles: Mapping[str, Profile] = field(default_factory=dict)
     _posterior: Posterior | None = None
@@ -53,9 +54,10 @@ class Fit:
     def intervals(self) -> dict[str, Interval]:
         """From the posterior if it was sampled, else from the profiles, else from the curvature."""
         if self._posterior:
-            return {name: _central(values) for name, values in self.posterior.items()}
+            each = zip(self._problem.free, self._optimum.x, self.posterior.values(), strict=False)
+            return {free.name: _credible(free, at, values) for free, at, values in each}
         if self._profiles:
-            return {name: self._profiles[name].interval for name in self._problem.names}
+            return intervals_of(self._profiles)
         return quadratic.parameter_intervals(self._problem, self._optimum.x, self._curvature)
 
     @property
@@ -66,9 +68,8 @@ class Fit:
     @property
     def unidentified(self) -> tuple[str, ...]:
         """The free parameters that the data do not determine."""
-        vague = quadratic.unidentified(self._problem, self._optimum.x, self._curvature)
-        flat = [name for name, profile in self._profiles.items() if profile.open_ended]
-        return tuple(name for name in self._problem.names if name in vague or name in flat)
+        x, profiled = self._optimum.x, intervals_of(self._profiles)
+        return tuple(quadratic.unidentified(self._problem, x, self._curvature, profiled))
 
     @cached_property
     def model(self) -> Model:
@@ -216,7 +217,7 @@ class Fit:
 
     @cached_property
     def _band(self) -> Band:
-        return predictive_band(self._problem, self._curvature, self._posterior, self._seed)
+        return predictive_band(self._problem, self._curvature, self._posterior, self._plan.seed)
 
     @property
     def _standardised(self) -> list[Array]:
@@ -263,6 +264,15 @@ class Fit:
         from fracepi.report.fit_pages import fit_fragment
 
         return fit_fragment(self)
+
+
+def _credible(free: Free, x: float, draws: Array) -> Interval:
+    """One-sided where the estimate is on a bound, which a central interval could never hold."""
+    low, high = np.quantile(draws, [0.05, 0.95]).tolist()
+    sides = {"lower": (free.low, high), "upper": (low, free.high)}
+    reached = doubts.bound_reached(free, x)
+    piles_up = abs(free.value(x) - np.median(draws)) < high - low  # A prior may push it away.
+    return sides[reached] if reached and piles_up else _central(draws)
 
 
 def _central(draws: Array) -> Interval:

@@ -6,7 +6,7 @@ import logging
 import math
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -20,6 +20,7 @@ from fracepi.inference.likelihoods import LARGEST_SIZE
 from fracepi.inference.priors import log_prior
 from fracepi.inference.problem import SEARCH_RTOL, Problem
 from fracepi.inference.search import Plan
+from fracepi.simulation.jobs_progress import Progress
 from fracepi.solvers.problem import Array
 
 MOST_STEPS = 1_000_000
@@ -53,14 +54,17 @@ def sample(
     rng = np.random.default_rng([plan.seed, 1])
     start = _walkers(problem, x, curvature, rng)
     moves = [(emcee.moves.DEMove(), 0.7), (emcee.moves.StretchMove(), 0.3)]
-    density = partial(_log_densities, problem, plan)
+    # Each step waits for the last, so a cluster would spend its time on messages.
+    density = partial(_log_densities, problem, replace(plan, scheduler=None))
     sampler = emcee.EnsembleSampler(*start.shape, density, moves=moves, vectorize=True)
     legacy = np.random.RandomState(rng.integers(2**32))  # The only kind that emcee takes
     state = emcee.State(start, random_state=legacy.get_state())
     more = steps or _FIRST_STEPS
     while True:
-        with np.errstate(invalid="ignore"):
-            state = sampler.run_mcmc(state, more, skip_initial_state_check=True)
+        with np.errstate(invalid="ignore"), Progress("Sampling", more) as progress:
+            for _ in sampler.sample(state, iterations=more, skip_initial_state_check=True):
+                progress.advance()
+        state = sampler.get_last_sample()
         chains = sampler.get_chain(discard=sampler.iteration // 2)
         r_hat, effective = _diagnose(chains[:, :, : len(x)])
         more = sampler.iteration
@@ -137,6 +141,8 @@ def _dispersions(problem: Problem, coordinates: Array) -> list[float]:
 
 
 def _log_densities(problem: Problem, plan: Plan, walkers: Array) -> list[float]:
+    if plan.threads_for(problem, solves=1) == 1:
+        return [_log_density(problem, walker) for walker in walkers]
     return plan.run(problem, partial(_log_density, problem), list(walkers), "")
 
 

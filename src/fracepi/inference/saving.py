@@ -16,7 +16,7 @@ from fracepi.inference.problem import Problem
 from fracepi.inference.profiles import Profile
 from fracepi.inference.result import Fit
 from fracepi.inference.sampling import Posterior
-from fracepi.inference.search import Optimum
+from fracepi.inference.search import Optimum, Plan
 from fracepi.inference.space import Free
 from fracepi.inference.targets import Clock, Target
 from fracepi.model.limits import SAVED_BYTES
@@ -62,7 +62,7 @@ def _fit(record: dict[str, Any]) -> Fit:
             _array(curvature["pull"], size),
             _array(curvature["mean_errors"], count),
         ),
-        int(record["settings"]["seed"]),
+        Plan(record["settings"]["starts"], record["settings"]["seed"]),
         tuple(record["notes"]),
         {name: _profile(table) for name, table in state["profiles"].items()},
         state["posterior"] and _posterior(state["posterior"], problem),
@@ -91,7 +91,7 @@ def _problem(table: dict[str, Any]) -> Problem:
 def _profile(table: dict[str, Any]) -> Profile:
     low, high = map(float, table["interval"])
     values, deviance = _array(table["values"], -1), _array(table["deviance"], -1)
-    return Profile(values, deviance, (low, high), table["open_ended"], tuple(table["cut_by"]))
+    return Profile(values, deviance, (low, high), tuple(table["cut_by"]))
 
 
 def _posterior(table: dict[str, Any], problem: Problem) -> Posterior:

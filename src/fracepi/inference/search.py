@@ -19,12 +19,18 @@ from fracepi.simulation.jobs import Failure, check_executor, run_jobs
 from fracepi.solvers.problem import Array
 
 MOST_STARTS = 10_000
+SAME_POINT, _SAME_COST = 0.02, 0.1
+_FEWEST_STARTS, _ENOUGH_AGREE = 8, 4
 _SCREENED_PER_START = 8
 _SCREENING_RTOL = 1e-4
-_ROUGH = Effort(tolerance=1e-3, evaluations=100, damping=1e-3)
+_ROUGH = Effort(tolerance=1e-3, evaluations=60, damping=1e-3)
+_ONWARD = Effort(tolerance=1e-4, evaluations=300, damping=1e-8)
 _FINE = Effort(tolerance=1e-10, evaluations=1000, damping=1e-8)
 # Below this many numbers in a solve, the time goes to Python, where threads only wait in turn.
 _SMALLEST_WORK_FOR_THREADS = 200
+
+End = tuple[float, Array]
+"""The cost and the point at which a start stopped."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,8 @@ class Plan:
     seed: int = 0
     workers: int | None = None
     scheduler: Any = None
+    more_rounds: int = 3
+    """How often to add starts while they disagree, unless their number is given."""
 
     def __post_init__(self) -> None:
         check_executor(self.workers, self.scheduler)
@@ -42,14 +50,13 @@ class Plan:
             whole_number("starts", self.starts, 1, MOST_STARTS)
         whole_number("seed", self.seed, 0, 2**63)
 
-    def starts_for(self, problem: Problem) -> int:
-        return int(
-            self.starts or problem.model._fit_defaults.starts or max(8, 2 * len(problem.free))
-        )
+    def threads_for(self, problem: Problem, solves: int) -> int | None:
+        """For jobs that make this many solves at a time. `None` is one per core."""
+        work = solves * len(compiled(problem.model._structure).system.names)
+        return self.workers or (1 if work < _SMALLEST_WORK_FOR_THREADS else None)
 
     def run(self, problem: Problem, function: Any, items: Sequence[Any], label: str) -> list[Any]:
-        work = len(compiled(problem.model._structure).system.names) * (len(problem.free) + 1)
-        workers = self.workers or (1 if work < _SMALLEST_WORK_FOR_THREADS else None)
+        workers = self.threads_for(problem, len(problem.free) + 1)
         results = run_jobs(function, items, workers=workers, scheduler=self.scheduler, label=label)
         for result in results:
             if isinstance(result, Failure):
@@ -62,8 +69,8 @@ class Optimum:
     x: Array
     cost: float
     converged: bool
-    ends: tuple[tuple[float, Array], ...] = ()
-    """The cost and the point at which each start stopped, best first."""
+    ends: tuple[End, ...] = ()
+    """Best first."""
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
@@ -74,17 +81,51 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
 
 
 def search(problem: Problem, plan: Plan, also_from: Sequence[Array] = ()) -> Optimum:
-    """The best of the descents from the model's own values, from `also_from`, and from afar."""
+    """The best of the descents from the model's own values, from `also_from`, and from afar.
+
+    Unless the number of starts is given, more rounds follow while too few of them agree.
+    """
+    asked = plan.starts or problem.model._fit_defaults.starts
+    count = int(asked or max(_FEWEST_STARTS, 2 * len(problem.free)))
+    rng = np.random.default_rng(plan.seed)
     given = [problem.region.restore(x) for x in (problem.point_at({}), *also_from)]
     starts = [x for x in given if x is not None and math.isfinite(problem.cost(x))]
-    wanted = plan.starts_for(problem) + len(also_from) - len(starts)
-    starts += _screened(problem, wanted, np.random.default_rng(plan.seed))
-    found = plan.run(problem, partial(_descend, problem), starts, "Fitting")
-    ends = sorted(((d.point.cost, d.point.x) for d in found if d), key=lambda end: end[0])
+    starts += _screened(problem, count + len(also_from) - len(starts), _SCREENED_PER_START, rng)
+    ends = _ends(problem, plan, starts)
+    for _ in range(0 if asked else plan.more_rounds):
+        if ends and not too_few_agree(ends):
+            break
+        # Hard screening favours one basin, so the later rounds screen lightly.
+        ends = sorted(ends + _ends(problem, plan, _screened(problem, count, 2, rng)), key=_cost)
     for _, x in ends:
         if best := polish(problem, x):
             return Optimum(best.x, best.cost, best.converged, tuple(ends))
     raise _nowhere_to_start(problem)
+
+
+def agreeing(ends: Sequence[End]) -> int:
+    """How many starts reached the best of these ends."""
+    least, best = ends[0]
+    return sum(
+        bool(cost < least + _SAME_COST or np.abs(x - best).max() < SAME_POINT) for cost, x in ends
+    )
+
+
+def too_few_agree(ends: Sequence[End]) -> bool:
+    return agreeing(ends) < min(max(2, len(ends) / 4), _ENOUGH_AGREE, len(ends))
+
+
+def _cost(end: End) -> float:
+    return end[0]
+
+
+def _ends(problem: Problem, plan: Plan, starts: list[Array]) -> list[End]:
+    """Every start descends a little, and the best third go on."""
+    found = _descents(problem, plan, starts, _ROUGH)
+    leading, rest = found[: len(found) // 3 + 1], found[len(found) // 3 + 1 :]
+    rest += [descent for descent in leading if descent.converged]
+    rest += _descents(problem, plan, [d.point.x for d in leading if not d.converged], _ONWARD)
+    return sorted(((descent.point.cost, descent.point.x) for descent in rest), key=_cost)
 
 
 def polish(problem: Problem, x: Array) -> Optimum | None:
@@ -99,14 +140,23 @@ def improve(problem: Problem, best: Optimum, x: Array) -> Optimum:
     other = None if start is None else polish(problem, start)
     if other is None or other.cost >= best.cost:
         return best
-    return Optimum(other.x, other.cost, other.converged, ((other.cost, other.x), *best.ends))
+    ends = sorted([(other.cost, other.x), *best.ends], key=_cost)
+    return Optimum(other.x, other.cost, other.converged, tuple(ends))
 
 
-def _descend(problem: Problem, x: Array) -> Descent | None:
-    return minimise(problem.evaluate, problem.region, x, _ROUGH)
+def _descents(problem: Problem, plan: Plan, starts: list[Array], effort: Effort) -> list[Descent]:
+    """Best first."""
+    found = (
+        plan.run(problem, partial(_descend, problem, effort), starts, "Fitting") if starts else []
+    )
+    return sorted(filter(None, found), key=lambda descent: descent.point.cost)
 
 
-def _screened(problem: Problem, count: int, rng: np.random.Generator) -> list[Array]:
+def _descend(problem: Problem, effort: Effort, x: Array) -> Descent | None:
+    return minimise(problem.evaluate, problem.region, x, effort)
+
+
+def _screened(problem: Problem, count: int, tries: int, rng: np.random.Generator) -> list[Array]:
     """The best of many cheap tries: half over the whole range, half about the model's values."""
     low, high = np.array([free.plausible for free in problem.free]).T
     centre = problem.point_at({})
@@ -116,9 +166,9 @@ def _screened(problem: Problem, count: int, rng: np.random.Generator) -> list[Ar
     for (first, last), wanted in (((low, high), (count + 1) // 2), (near, count // 2)):
         tried: list[tuple[float, Array]] = []
         for _ in range(10):  # Constraints may rule out most of the box.
-            if len(tried) >= wanted * _SCREENED_PER_START // 2:
+            if len(tried) >= wanted * tries // 2:
                 break
-            for shares in _latin_hypercube(wanted * _SCREENED_PER_START, len(low), rng):
+            for shares in _latin_hypercube(wanted * tries, len(low), rng):
                 x = problem.region.restore(
                     np.append(first + shares * (last - first), centre[len(low) :])
                 )

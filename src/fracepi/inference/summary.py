@@ -6,8 +6,9 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from fracepi.inference.doubts import bound_reached, starts_at_best
+from fracepi.inference.doubts import bound_reached
 from fracepi.inference.likelihoods import LARGEST_SIZE
+from fracepi.inference.search import agreeing
 
 if TYPE_CHECKING:
     from fracepi.inference.result import Fit
@@ -21,7 +22,7 @@ class Row(NamedTuple):
     remark: str
 
 
-def estimate_rows(fit: Fit) -> list[Row]:
+def estimate_rows(fit: Fit, with_r0: bool = True) -> list[Row]:
     """The free parameters, then R0."""
     estimates, intervals, vague = fit.estimates, fit.intervals, fit.unidentified
     rows = []
@@ -31,7 +32,7 @@ def estimate_rows(fit: Fit) -> list[Row]:
             side
         )
         rows.append(Row(free.name, estimates[free.name], *intervals[free.name], ", ".join(remarks)))
-    if fit.r0 is not None:
+    if with_r0 and fit.r0 is not None:
         low, high = fit.r0_interval or (math.nan, math.nan)
         rows.append(Row("R0", fit.r0, low, high, "from the estimates"))
     return rows
@@ -63,7 +64,7 @@ def quality_facts(fit: Fit) -> list[tuple[str, str]]:
         shown = ", ".join(f"{day} {factor:.2f}" for day, factor in factors.items())
         facts.append((f"Weekdays of {name}", shown or "none, as each report covers a week or more"))
     ends = len(fit._optimum.ends)
-    facts.append(("Starts", f"{starts_at_best(fit._optimum)} of {ends} reached this fit"))
+    facts.append(("Starts", f"{agreeing(fit._optimum.ends)} of {ends} reached this fit"))
     if chains := fit._posterior:
         checks = (
             f"{chains.walkers} of {chains.steps:,} steps; R-hat at most {chains.r_hat.max():.3f}, "

@@ -11,7 +11,7 @@ from fracepi.inference.comparison import RIVAL, Candidate, p_text
 from fracepi.inference.curvature import degrees_of_freedom
 from fracepi.inference.doubts import Dependence, dependence
 from fracepi.inference.result import Fit
-from fracepi.inference.summary import interval_text
+from fracepi.inference.summary import estimate_rows, interval_text
 
 LEVEL = 0.05
 _CLEAR_AIC = 2.0
@@ -98,6 +98,8 @@ def _caution(classical: Candidate, best: Candidate, rival: Candidate | None) -> 
     reasons = []
     if (found := _dependence(best.fit)).inflation > 1:
         reasons.append(f"the model still misses something, as its {_flaw(found)} show")
+    if any("bound" in row.remark for row in estimate_rows(classical.fit, with_r0=False)):
+        reasons.append("a bound holds the classical fit back")
     if rival is None:
         reasons.append("no changing contact rate was tried")
     elif rival.aic < best.aic + _CLEAR_AIC:

@@ -55,11 +55,11 @@ class FitDefaults:
 
     observe: tuple[str, ...] = ()
     free: tuple[str, ...] = ()
-    constraints: tuple[str, ...] = ()
     likelihood: str | None = None
     weekday: bool | None = None
     starts: int | None = None
     window: float | None = None
+    constraints: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -124,6 +124,7 @@ def _draw_data(axes: Axes, times: Any, values: Array) -> None:
         markeredgewidth=0,
         label="Data",
         zorder=3,
+        clip_on=False,
     )
 
 
@@ -173,7 +174,10 @@ def _label_time(axes: Axes, clock: Clock) -> None:
     calendar: Any = dates
     locator = calendar.AutoDateLocator(minticks=4, maxticks=9)
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(calendar.ConciseDateFormatter(locator))
+    formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]
+    firsts, years = ["", "%Y", *["%d %b"] * 4], ["", *["%Y"] * 5]
+    formatter = calendar.ConciseDateFormatter(locator, None, formats, years, firsts)
+    axes.xaxis.set_major_formatter(formatter)
 
 
 def _small_panels(figure: Figure | SubFigure, names: Sequence[str], y_label: str) -> list[Axes]:
