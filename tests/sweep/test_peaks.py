@@ -42,6 +42,12 @@ def test_a_brief_rise_before_the_first_output_is_not_missed(series):
     np.testing.assert_allclose(table["peak:Y"], [50 * math.exp(-50 * time), 5], rtol=1e-6)
 
 
+def test_a_tighter_tolerance_gives_a_closer_peak():
+    a, b = np.geomspace(0.4, 300, 9), 0.3
+    table = fe.sweep(CHAIN, {"a": a}, until=100, rtol=1e-10).summary()
+    np.testing.assert_allclose(table["peak:Y"], (b / a) ** (b / (a - b)), rtol=2e-10)
+
+
 def test_the_sir_peak_and_its_time_are_kermack_and_mckendricks():
     betas = [0.35, 0.5, 2.0, 9.0]
     table = fe.sweep("sir", {"beta": betas}, until=400, every=5).summary()

@@ -28,7 +28,7 @@ Keep = Literal["trajectories", "peaks", "finals"]
 """Each includes those after it. With "finals", peaks are sought at the output times only."""
 
 # Chunks depend on the work alone, never on the workers, so that results cannot either.
-_LARGEST_PLAIN_CHUNK, _LARGEST_OTHER_CHUNK = 200, 16
+_LARGEST_PLAIN_CHUNK, _LARGEST_OTHER_CHUNK = 500, 16
 _FEWEST_CHUNKS = 16
 
 

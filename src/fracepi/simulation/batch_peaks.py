@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fracepi.solvers.checks import DEFAULT_RTOL
 from fracepi.solvers.problem import Array
 
 _FEWEST_OUTPUT_CELLS, _FEWEST_CELLS = 50, 200
@@ -52,10 +53,11 @@ def are_dense(times: Array) -> bool:
     return bool(gaps.min() > 0 and gaps.max() <= times[-1] / _FEWEST_OUTPUT_CELLS)
 
 
-def search_grid(outputs: Array, breaks: Sequence[float]) -> Grid:
+def search_grid(outputs: Array, breaks: Sequence[float], rtol: float) -> Grid:
     """Readings at least as dense as the outputs, and on both sides of each break."""
     end = float(outputs[-1])
-    cell = end / max(_FEWEST_CELLS, len(outputs) - 1)
+    finer = max(1.0, DEFAULT_RTOL / rtol) ** (1 / (_STENCIL - 1))  # The error goes as cell^6.
+    cell = end / max(_FEWEST_CELLS * finer, len(outputs) - 1)
     stretches = []
     for start, stop in pairwise(sorted({0.0, *breaks, end})):
         if stop - start > _SHORTEST_STRETCH * stop:

@@ -46,7 +46,7 @@ def _search_again(batch: Batch, members: Sequence[Member], peaks: Peaks) -> None
     for index in np.flatnonzero(peaks.rough.any(axis=1)).tolist():
         by_breaks.setdefault(batch.breaks(members[index]), []).append(index)
     for breaks, indices in by_breaks.items():
-        grid = batch_peaks.search_grid(times, breaks)
+        grid = batch_peaks.search_grid(times, breaks, rtol)
         size = batch.most_at_once(len(grid.times))
         for again in (indices[first : first + size] for first in range(0, len(indices), size)):
             closer = _peaks_on_grid(batch, [members[k] for k in again], grid, peaks.rough[again])
