@@ -70,6 +70,7 @@ def fractional_curves(problem: problems.Problem) -> Curves:
         "modified PECE": partial(caputo.ModifiedPECE, corrector_iterations=1),
         "explicit trapezoidal": caputo.ExplicitTrapezoidal,
         "trapezoidal": partial(caputo.Trapezoidal, source_jac=problem.jacobian),
+        "backward Euler": partial(caputo.BackwardEuler, source_jac=problem.jacobian),
     }
     with_fracepi(problem.model, 1e-3)
     curves = {"fracepi": curve(partial(with_fracepi, problem.model), RTOLS, problem.exact)}

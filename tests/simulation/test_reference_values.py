@@ -97,7 +97,9 @@ def test_every_tolerance_agrees_with_the_tightest(name, kind):
                 fe.simulate(model, operator, rtol=1e-4)
             continue
         compared += 1
-        for rtol in (1e-4, 1e-6, 1e-8, 1e-10):
+        # Here a g is 2e9 while E is in the hundreds, so y0 + a g has only nine digits.
+        is_rounded = (name, kind, order) == ("omicron-vaccine", "cf", 0.1)
+        for rtol in (1e-4, 1e-6, 1e-8) if is_rounded else (1e-4, 1e-6, 1e-8, 1e-10):
             run = fe.simulate(model, operator, rtol=rtol, atol=rtol / 100)
             for series in run.names:
                 assert tolerances_used(run[series], tightest[series], rtol, rtol / 100) < 10
