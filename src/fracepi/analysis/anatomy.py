@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Collection
 from functools import cached_property
 
+import numpy as np
+
 from fracepi.analysis import infection
 from fracepi.analysis.field import Field
-from fracepi.analysis.terms import Algebra, Term
+from fracepi.analysis.graphs import classes
+from fracepi.analysis.terms import Algebra
 from fracepi.analysis.transfers import Matching, Transfer, declared_transfers
 from fracepi.errors import ModelError
-from fracepi.model.evaluate import to_text
-from fracepi.model.expression import Expression, Number, Sum
+from fracepi.model.dependencies import reached_from
+from fracepi.model.expression import Expression, Number, Sum, names_in
 from fracepi.model.model import Model
 from fracepi.solvers.problem import Array
 
@@ -97,6 +100,7 @@ class Anatomy:
             not term.shape
             or (len(term.shape) == 1 and term.shape[0][0] < self.size and term.shape[0][1] == 1)
             or any(atom in infected and n > 0 for atom, n in term.shape)
+            or all(self.algebra.atoms[atom].states <= infected for atom, _ in term.shape)
             for i in self.uninfected
             for term in self.equations[i]
         )
@@ -105,13 +109,26 @@ class Anatomy:
     def reads_time(self) -> bool:
         return any("t" in self.algebra.names_in(rate) for rate in self.structure.rates)
 
+    @cached_property
+    def used(self) -> set[str]:
+        """The names on which the equations and the initial values depend."""
+        trees = {**self.model._formulas, **self.structure.definitions}
+        direct = set(self.names).union(*map(names_in, self.structure.rates))
+        return reached_from(direct, {name: names_in(tree) for name, tree in trees.items()})
+
+    @cached_property
+    def populations(self) -> list[list[int]]:
+        """The sets of compartments that exchange people, such as hosts and vectors."""
+        links = np.zeros((self.size, self.size), dtype=bool)
+        for transfer in self.transfers:
+            if transfer.source is not None and transfer.target is not None:
+                links[transfer.target, transfer.source] = True
+        return sorted(classes(links | links.T))
+
     def listing(self, states: Collection[int]) -> str:
         """Compartments' names for a message."""
         names = [self.names[i] for i in sorted(states)]
         return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
-
-    def text_of(self, terms: list[Term]) -> str:
-        return to_text(self.algebra.expression(terms))
 
     def by_name(self, state: Array) -> dict[str, float]:
         return dict(zip(self.names, state.tolist(), strict=True))

@@ -57,7 +57,7 @@ class Settler:
             raise self._imported(rates)
         if not rates[self._moving].any():
             moving = jacobian[self._block]
-            free = _left_null_space(moving, jacobian).shape[1] if moving.any() else len(moving)
+            free = left_null_space(moving, jacobian).shape[1] if moving.any() else len(moving)
             return DiseaseFree(state, jacobian, free)
         if not self._affine:
             state = self._relax(state, constants)
@@ -84,7 +84,7 @@ class Settler:
         """Where u' = A u + c ends. It keeps w'u for each w with w'A = 0."""
         matrix, now = jacobian[self._block], state[self._moving]
         inflow = rates[self._moving] - matrix @ now
-        kept = _left_null_space(matrix, jacobian)
+        kept = left_null_space(matrix, jacobian)
         eigenvalues = np.linalg.eigvals(matrix)
         scale = max(np.abs(matrix).max(), _rounding_scale(jacobian))
         drift = np.abs(kept.T @ rates[self._moving])
@@ -182,7 +182,7 @@ def _rounding_scale(jacobian: Array) -> float:
     return 1e-3 * max((rate for rate in rates if 0 < rate < np.inf), default=1.0)
 
 
-def _left_null_space(matrix: Array, jacobian: Array) -> Array:
+def left_null_space(matrix: Array, jacobian: Array) -> Array:
     """Orthonormal columns w with w'A = 0."""
     norms = np.maximum(np.abs(matrix).max(axis=0), _rounding_scale(jacobian))
     left, values, _ = np.linalg.svd(matrix / norms)

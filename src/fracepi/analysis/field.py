@@ -53,11 +53,18 @@ class DerivativeTape(Tape):
         gradients: list[Gradient] = []
         for at, operation in enumerate(list(self.operations)):
             gradients.append(self._gradient(at, [gradients[i] for i in operation.operands]))
+        self._gradients = gradients
         self.derivatives = {
             (row, state): at
             for row, result in enumerate(self.results)
             for state, at in gradients[result].items()
         }
+
+    @property
+    def jumps(self) -> bool:
+        """Whether something steps as the state changes."""
+        steps = (op.operands[0] for op in self.operations if op.name == "step")
+        return any(self._gradients[at] for at in steps)
 
     def needed_for(self, positions: Iterable[int]) -> list[int]:
         """The operations that these depend on, in the order of the tape."""

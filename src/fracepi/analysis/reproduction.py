@@ -48,7 +48,15 @@ class Reproduction:
         return r0_function, (self.anatomy.model,)
 
     def r0(self, constants: Sequence[float], initial: Sequence[float]) -> float:
+        self.require_new_infections()
         return self.generations(self.disease_free(constants, initial), constants).r0
+
+    def require_new_infections(self) -> None:
+        if not self.anatomy.new_infections:
+            raise Undefined(
+                "R0 is not defined: no term makes new infections. Check that `infected` lists no "
+                "susceptible compartment, or name the terms in [new_infections]"
+            )
 
     def split(
         self, state: Array, jacobian: Array, constants: Sequence[float], time: float = 0.0
@@ -62,11 +70,6 @@ class Reproduction:
 
     def generations(self, free: DiseaseFree, constants: Sequence[float]) -> Generations:
         """F and V, or `Undefined` where they do not meet the method's conditions."""
-        if not self.anatomy.new_infections:
-            raise Undefined(
-                "R0 is not defined: no term makes new infections. Check that `infected` lists no "
-                "susceptible compartment, or name the terms in [new_infections]"
-            )
         new, transitions = self.split(free.state, free.jacobian, constants)
         if not np.isfinite(transitions).all():
             self._refuse(~np.isfinite(transitions), "the rate of {} has no finite derivative in {}")

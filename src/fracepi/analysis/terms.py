@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 from fracepi.model.evaluate import evaluate
@@ -68,10 +69,11 @@ class Algebra:
         for name, formula in formulas.items():
             if name in structure.parameters:
                 self._names[name] |= _gather(formula, self._names)
+        flows = {flow.name for flow in structure.flows}
         for name, definition in structure.definitions.items():
             self._states[name] = _gather(definition, self._states)
             self._names[name] = _gather(definition, self._names)
-            if self._states[name]:
+            if self._states[name] or name in flows:
                 terms = self.expand(definition)
                 closed = len(terms) > _MOST_TERMS
                 self._expanded[name] = [self._atom(Symbol(name), name)] if closed else terms
@@ -95,7 +97,7 @@ class Algebra:
                 for factor in factors:
                     terms = self._multiply(terms, factor)
                 for divisor in divisors:
-                    inverse = power(self._bracket(divisor, self.expand(divisor)), -1)
+                    inverse = power(self._whole(divisor), -1)
                     terms = [times(term, inverse) for term in terms]
                 return terms
             case Power(base, Number(n)) if n in range(1, _HIGHEST_POWER + 1):
@@ -167,6 +169,13 @@ class Algebra:
         if len(terms) * len(others) > _MOST_TERMS:
             others = [self._bracket(factor, others)]
         return [times(term, other) for term in terms for other in others]
+
+    def _whole(self, node: Expression) -> Term:
+        """An expression as one term, with a product kept as its factors."""
+        if not isinstance(node, Product):
+            return self._bracket(node, self.expand(node))
+        below = (power(self._whole(divisor), -1) for divisor in node.divisors)
+        return reduce(times, (*map(self._whole, node.factors), *below), Term(1.0))
 
     def _bracket(self, node: Expression, terms: list[Term]) -> Term:
         """The terms as a single one."""

@@ -1,0 +1,60 @@
+"""The Hyers-Ulam-Rassias bound for an increasing perturbation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fracepi.analysis.equilibria import first_operator
+from fracepi.analysis.posedness import from_log, log_hyers_ulam
+from fracepi.analysis.records import WellPosedness
+from fracepi.errors import InputError, NumericalError
+from fracepi.model.evaluate import evaluate
+from fracepi.model.expression import names_in
+from fracepi.model.model import Model
+from fracepi.model.names import unknown
+from fracepi.model.parsing import parse_expression
+from fracepi.solvers.problem import Array
+
+Perturbation = float | str | Callable[[float], float]
+
+
+def perturbation_bound(
+    model: Model, posedness: WellPosedness, perturbation: Perturbation, times: ArrayLike
+) -> Array:
+    """C(t) phi(t): until t the perturbation is at most phi(t), and C(t) is the constant to t."""
+    try:
+        t = np.atleast_1d(np.asarray(times, dtype=float))
+    except (TypeError, ValueError):
+        raise InputError("give the times as a list of numbers") from None
+    if t.ndim > 1 or not t.size or not (np.isfinite(t) & (t >= 0)).all():
+        raise InputError("give the times as a list of finite numbers, each 0 or more")
+    size_at = _as_function(perturbation, model)
+    sizes = np.array(
+        [size_at(time) for time in np.union1d(t, np.linspace(0, t.max(), 200)).tolist()]
+    )
+    if not (sizes >= 0).all() or (sizes[1:] < sizes[:-1] * (1 - 1e-12)).any():
+        raise InputError(
+            "the perturbation must be 0 or more and must never decrease; give a bound on it that is"
+        )
+    operator, bounds = first_operator(model.operator), []
+    for time in t.tolist():
+        log = None
+        if posedness.lipschitz is not None:
+            log = log_hyers_ulam(operator, len(model.compartments), posedness.lipschitz, time)
+        if log is None:
+            reason = posedness.verdicts["hyers_ulam"].message
+            raise NumericalError(f"there is no Hyers-Ulam-Rassias bound. {reason}")
+        bounds.append(size * from_log(log) if (size := size_at(time)) else 0.0)
+    return np.array(bounds)
+
+
+def _as_function(perturbation: Perturbation, model: Model) -> Callable[[float], float]:
+    if callable(perturbation):
+        return lambda time: float(perturbation(time))
+    tree = parse_expression(str(perturbation))
+    for name in sorted(names_in(tree) - {"t", "pi", *model.parameters}):
+        raise unknown("name", name, "the perturbation", ["t", *model.parameters])
+    return lambda time: float(evaluate(tree, {**model.parameters, "t": time}))

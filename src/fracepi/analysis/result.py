@@ -1,0 +1,177 @@
+"""The result of `analyse`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fracepi._files import PathLike, csv_text, write_file
+from fracepi._version import __version__
+from fracepi.analysis.anatomy import Anatomy
+from fracepi.analysis.bifurcation import Bifurcation, bifurcation
+from fracepi.analysis.derivation import Derivation
+from fracepi.analysis.effective import effective_numbers
+from fracepi.analysis.perturbation import perturbation_bound
+from fracepi.analysis.records import (
+    Equilibrium,
+    Finding,
+    NewInfection,
+    Region,
+    Route,
+    Strain,
+    WellPosedness,
+)
+from fracepi.analysis.reproduction import Reproduction
+from fracepi.errors import InputError
+from fracepi.model.evaluate import to_text
+from fracepi.model.model import Model
+from fracepi.simulation.run import Run
+from fracepi.solvers.problem import Array
+
+if TYPE_CHECKING:
+    from markupsafe import Markup
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """A model's reproduction number, equilibria, checks and constants. `print` summarises it."""
+
+    model: Model
+    """With the operator and the values that were analysed."""
+    infected: tuple[str, ...]
+    """The rows and columns of `F` and `V`."""
+    new_infections: tuple[NewInfection, ...]
+    F: Array | None
+    V: Array | None
+    r0: float | None
+    """`None` if it is not defined; `findings` says why."""
+    r0_by_strain: tuple[Strain, ...]
+    elasticities: Mapping[str, float]
+    equilibria: tuple[Equilibrium, ...]
+    """The disease-free state comes first, if there is one."""
+    findings: tuple[Finding, ...]
+    region: Region
+    well_posedness: WellPosedness
+    _derivation: Derivation
+
+    @property
+    def r0_formula(self) -> str | None:
+        """R0 as an expression in the model's parameters; `None` if that is out of reach."""
+        formula = self._derivation.r0
+        return None if formula is None else to_text(formula)
+
+    @property
+    def r0_by_route(self) -> tuple[Route, ...]:
+        """The routes of the strain with the largest number. They add up to R0."""
+        return (
+            max(self.r0_by_strain, key=lambda strain: strain.value).routes
+            if self.r0_by_strain
+            else ()
+        )
+
+    def effective_r(self, run: Run) -> Array:
+        """The effective reproduction number at each of `run.t`, with that run's own values."""
+        if not isinstance(run, Run) or list(run.model.compartments) != list(
+            self.model.compartments
+        ):
+            raise InputError(f"give a run of {self.model.name}, as fe.simulate returns it")
+        return effective_numbers(Reproduction(Anatomy(run.model)), run)
+
+    def bifurcation(self, parameter: str, values: ArrayLike | None = None) -> Bifurcation:
+        """The equilibria at each of `values`; by default from near 0 to twice the model's own."""
+        return bifurcation(Reproduction(Anatomy(self.model)), parameter, values)
+
+    def perturbation_bound(
+        self, perturbation: float | str | Callable[[float], float], times: ArrayLike
+    ) -> Array:
+        """The Hyers-Ulam-Rassias bound: how far a solution can have moved at each of `times`.
+
+        `perturbation` bounds the error in the equations, and must not decrease. It is a number, a
+        function of time, or an expression in `t`. Both are sums of absolute values.
+        """
+        return perturbation_bound(self.model, self.well_posedness, perturbation, times)
+
+    def to_latex(self, path: PathLike | None = None) -> str:
+        """A LaTeX document with the equations, parameters, F, V and R0. `path` also saves it."""
+        from fracepi.report.latex import analysis_latex
+
+        return _saved(analysis_latex(self), path)
+
+    def to_html(
+        self, path: PathLike | None = None, *, bifurcation: Bifurcation | None = None
+    ) -> str:
+        """One offline page, with a bifurcation diagram if given one. `path` also saves it."""
+        from fracepi.report.analysis_page import analysis_page
+
+        return _saved(analysis_page(self, bifurcation), path)
+
+    def diagram_html(self) -> Markup:
+        """The flow diagram as inline SVG, for a page of your own."""
+        from fracepi.report.diagram import diagram_html
+
+        return diagram_html(Anatomy(self.model))
+
+    def equations_html(self) -> Markup:
+        """The equations as MathML, for a page of your own."""
+        from fracepi.report.analysis_page import equations_html
+
+        return equations_html(self.model)
+
+    def _csv(self) -> str:
+        names = list(self.model.compartments)
+        rows = ([e.label, e.stable, *map(e.state.get, names)] for e in self.equilibria)
+        return csv_text(["label", "stable", *names], rows)
+
+    def _record(self) -> dict[str, Any]:
+        """Everything about the analysis, for JSON."""
+        equilibria = [
+            asdict(found)
+            | {"eigenvalues": np.array(found.eigenvalues, complex).view(float).reshape(-1, 2)}
+            for found in self.equilibria
+        ]
+        return {
+            "format": 1,
+            "version": __version__,
+            "command": "analyse",
+            "model": self.model._record(),
+            "operator": str(self.model.operator),
+            "settings": {"until": self.well_posedness.horizon},
+            "r0": self.r0,
+            "r0_formula": self.r0_formula,
+            "r0_by_strain": [asdict(strain) for strain in self.r0_by_strain],
+            "r0_by_route": [asdict(route) for route in self.r0_by_route],
+            "elasticities": self.elasticities,
+            "infected": self.infected,
+            "new_infections": [asdict(term) for term in self.new_infections],
+            "F": self.F,
+            "V": self.V,
+            "equilibria": equilibria,
+            "findings": [asdict(finding) for finding in self.findings],
+            "region": asdict(self.region),
+            "well_posedness": asdict(self.well_posedness),
+        }
+
+    def __repr__(self) -> str:
+        r0 = "no R0" if self.r0 is None else f"R0 = {self.r0:.6g}"
+        counts = f"equilibria: {len(self.equilibria)}, findings: {len(self.findings)}"
+        return f"<Analysis of {self.model.name}: {r0}; {counts}>"
+
+    def __str__(self) -> str:
+        from fracepi.report.analysis_text import analysis_text
+
+        return analysis_text(self)
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        return f'<pre class="tex2jax_ignore mathjax_ignore">{escape(str(self))}</pre>'
+
+
+def _saved(text: str, path: PathLike | None) -> str:
+    if path is not None:
+        write_file(path, text)
+    return text

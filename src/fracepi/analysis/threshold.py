@@ -1,0 +1,114 @@
+"""Everything about R0 for one model: its number, its parts, its formula and its elasticities."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from fracepi.analysis import strains
+from fracepi.analysis.derivation import Derivation, StrainFormula
+from fracepi.analysis.disease_free import DiseaseFree, Undefined
+from fracepi.analysis.records import Finding, Route, Strain
+from fracepi.analysis.reproduction import Generations, Reproduction
+from fracepi.model.evaluate import to_text
+
+_MOST_INFECTED_IN_FORMULAS = 24
+_MOST_WORK_ON_ELASTICITIES = 3e7  # parameters times compartments squared
+
+
+@dataclass
+class Threshold:
+    """Filled as far as the model allows; `findings` says why it stops."""
+
+    free: DiseaseFree | None = None
+    generations: Generations | None = None
+    strains: tuple[Strain, ...] = ()
+    derivation: Derivation = field(default_factory=Derivation)
+    elasticities: dict[str, float] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+
+
+def threshold(reproduction: Reproduction) -> Threshold:
+    anatomy, found = reproduction.anatomy, Threshold()
+    try:
+        reproduction.require_new_infections()
+        free = found.free = reproduction.disease_free(anatomy.constants, anatomy.initial)
+        generations = found.generations = reproduction.generations(free, anatomy.constants)
+    except Undefined as error:
+        found.findings = _failure(reproduction, error)
+        return found
+
+    cycles = strains.cycles(reproduction)
+    split = [strains.routes(generations, cycle.members) for cycle in cycles]
+    if len(anatomy.infected) <= _MOST_INFECTED_IN_FORMULAS:
+        from fracepi.analysis.formulas import derive
+
+        found.derivation = derive(reproduction, free, cycles, [value for value, _ in split])
+    formulas = found.derivation.strains or (None,) * len(cycles)
+    found.strains = tuple(
+        _strain(reproduction, *parts) for parts in zip(cycles, split, formulas, strict=True)
+    )
+    if len(anatomy.constants) * anatomy.size**2 > _MOST_WORK_ON_ELASTICITIES:
+        message = "There are too many parameters to find each one's elasticity; use `sensitivity`."
+        found.findings.append(Finding("no-elasticities", message))
+    elif generations.r0 > 0:
+        found.elasticities = strains.elasticities(reproduction, generations.r0)
+    found.findings += _caveats(reproduction, found, free)
+    return found
+
+
+def _strain(
+    reproduction: Reproduction,
+    cycle: strains.Cycle,
+    split: tuple[float, dict[int, float]],
+    formula: StrainFormula | None,
+) -> Strain:
+    anatomy, (value, parts) = reproduction.anatomy, split
+    members = [anatomy.infected[i] for i in cycle.members]
+    names = tuple(anatomy.names[i] for i in members)
+    texts = {name: to_text(tree) for name, tree in formula.routes.items()} if formula else {}
+    routes = tuple(
+        Route(name, parts[i], texts.get(name))
+        for name, i, transmits in zip(names, cycle.members, cycle.new.T, strict=True)
+        if transmits.any()
+    )
+    text = to_text(formula.whole) if formula else None
+    return Strain(anatomy.listing(members), names, value, text, routes)
+
+
+def _failure(reproduction: Reproduction, error: Undefined) -> list[Finding]:
+    text, anatomy = str(error), reproduction.anatomy
+    findings = [Finding(error.code, f"{text[0].upper()}{text[1:]}.", "error")]
+    if error.growing:
+        growing = set(error.growing)
+        kept = growing - {t.source for t in anatomy.transfers if t.target is None}
+        gains = [
+            to_text(t.rate)
+            for t in anatomy.transfers
+            if t.target in growing
+            and (drivers := anatomy.algebra.states_in(t.rate)).isdisjoint(anatomy.infected)
+            and (t.target in kept or (t.source is None and drivers))
+        ]
+        cause = f"{anatomy.listing(kept)} has no death rate" if kept else "gains exceed deaths"
+        fed = f", fed by {', '.join(f'`{gain}`' for gain in gains[:4])}" if gains else ""
+        message = f"Unbounded growth of {anatomy.listing(growing)}{fed}: {cause}."
+        findings.insert(0, Finding("unbounded", message, "error", gains[0] if gains else None))
+    return findings
+
+
+def _caveats(reproduction: Reproduction, found: Threshold, free: DiseaseFree) -> list[Finding]:
+    anatomy, caveats = reproduction.anatomy, []
+    if found.derivation.r0 is None and found.strains:
+        message = "A formula for R0 is out of reach here; the numbers do not depend on one."
+        caveats.append(Finding("no-formula", message))
+    elif found.derivation.numeric:
+        names = ", ".join(found.derivation.numeric)
+        message = f"The formula for R0 holds the disease-free {names} as a number, having no other."
+        caveats.append(Finding("no-formula", message))
+    sources = {flow.source for flow in anatomy.new_infections if flow.source is not None}
+    if emptied := [i for i in sources if anatomy.initial[i] and not free.state[i]]:
+        message = (
+            f"Without infection {anatomy.listing(emptied)} empties for good, and R0 is that of the "
+            "state then reached. The effective number describes the outbreak at the start."
+        )
+        caveats.append(Finding("susceptibles-vanish", message, "warning"))
+    return caveats

@@ -1,0 +1,132 @@
+"""The `analyse` command."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fracepi._files import PathLike
+from fracepi.cli import options
+from fracepi.cli.choosing import OperatorOptions, chosen_model
+from fracepi.cli.output import check_outputs, json_text, save, table_text
+from fracepi.cli.sweep import _grid
+from fracepi.errors import InputError
+from fracepi.report.figures import figure_bytes, figure_format
+
+if TYPE_CHECKING:
+    from fracepi.analysis.bifurcation import Bifurcation
+    from fracepi.analysis.result import Analysis
+
+Until = Annotated[
+    float | None,
+    typer.Option("--until", help="The horizon of the constants. Default: the model's end, or 100."),
+]
+Latex = Annotated[
+    Path | None,
+    typer.Option("--latex", metavar="FILE", help="Write the equations, parameters, F, V and R0."),
+]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--vary",
+        metavar="NAME[=VALUES]",
+        help="Follow the equilibria over a,b,c or LOW:HIGH:COUNT. Default: to twice its value.",
+    ),
+]
+Show = Annotated[
+    str | None,
+    typer.Option("--show", metavar="NAME", help="The compartment to plot. Default: all infected."),
+]
+Perturbation = Annotated[
+    str | None,
+    typer.Option(
+        "--perturbation",
+        metavar="EXPRESSION",
+        help="An increasing bound in t on the equations' error, for the Hyers-Ulam-Rassias bound.",
+    ),
+]
+
+_BOUND_TIMES = 11
+
+
+def analyse(
+    model: options.ModelName,
+    scenario: options.Scenario = None,
+    settings: options.Set = None,
+    kind: options.Kind = None,
+    order: options.Order = None,
+    fractal: options.Fractal = None,
+    start: options.Start = None,
+    until: Until = None,
+    vary: Vary = None,
+    perturbation: Perturbation = None,
+    out: options.Out = None,
+    latex: Latex = None,
+    report: options.Report = None,
+    plot: options.Plot = None,
+    show: Show = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find R0, the equilibria and their stability, and check the equations."""
+    from fracepi.analysis.analyse import analyse as analyse_model
+
+    check_outputs(out, latex, report, plot, inputs=[model])
+    plot_format = figure_format(plot) if plot else ""
+    chosen = chosen_model(model, scenario, settings, OperatorOptions(kind, order, fractal, start))
+    analysis = analyse_model(chosen, until=until)
+    diagram = _bifurcation(analysis, vary) if vary or plot else None
+    record, parts = analysis._record(), [str(analysis)]
+    if diagram is not None:
+        record["bifurcation"] = diagram._record()
+        parts.append(_thresholds(diagram))
+    if perturbation is not None:
+        record["perturbation_bound"] = bound = _bound(analysis, perturbation)
+        table = table_text(["t", "bound"], zip(bound["t"], bound["bound"], strict=True))
+        parts.append(f"Hyers-Ulam-Rassias bound for the perturbation {perturbation}\n{table}")
+
+    files: dict[PathLike, str | bytes] = {}
+    if out:
+        as_csv = out.suffix.lower() == ".csv"
+        files[out] = (diagram or analysis)._csv() if as_csv else json_text(record)
+    if latex:
+        files[latex] = analysis.to_latex()
+    if report:
+        files[report] = analysis.to_html(bifurcation=diagram)
+    if plot and diagram is not None:
+        files[plot] = figure_bytes(diagram.plot(show), plot_format)
+    save(files)
+    print(json_text(record) if as_json else "\n\n".join(parts))
+
+
+def _bifurcation(analysis: Analysis, vary: list[str] | None) -> Bifurcation:
+    """A plot with no `--vary` follows the parameter that raises R0 most."""
+    if not vary:
+        ranked = {k: v for k, v in analysis.elasticities.items() if k in analysis.model.parameters}
+        if not ranked:
+            raise InputError("--plot draws the equilibria against a parameter; add --vary NAME")
+        return analysis.bifurcation(
+            max(ranked, key=lambda name: (ranked[name], name.startswith(("beta", "β"))))
+        )
+    if len(vary) > 1:
+        raise InputError("a bifurcation diagram has one parameter; give --vary once")
+    if "=" not in vary[0]:
+        return analysis.bifurcation(vary[0].strip())
+    ((name, values),) = _grid(vary).items()
+    return analysis.bifurcation(name, values)
+
+
+def _thresholds(diagram: Bifurcation) -> str:
+    span = f"As {diagram.parameter} goes from {diagram.values[0]:g} to {diagram.values[-1]:g}"
+    if not diagram.thresholds:
+        return f"{span}, the equilibria keep their number and their stability."
+    places = ", ".join(f"{value:.4g}" for value in diagram.thresholds)
+    return f"{span}, the number or stability of the equilibria changes near {places}."
+
+
+def _bound(analysis: Analysis, perturbation: str) -> dict[str, Any]:
+    horizon = analysis.well_posedness.horizon
+    times = [horizon * k / (_BOUND_TIMES - 1) for k in range(_BOUND_TIMES)]
+    bounds = analysis.perturbation_bound(perturbation, times).tolist()
+    return {"perturbation": perturbation, "t": times, "bound": bounds}

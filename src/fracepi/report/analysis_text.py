@@ -1,0 +1,125 @@
+"""An analysis as text for a terminal, and the words that its page shares."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from fracepi.analysis.records import Equilibrium, readable
+from fracepi.model.names import shorten
+
+if TYPE_CHECKING:
+    from fracepi.analysis.result import Analysis
+
+_WIDTH = 100
+_MOST_ITEMS = 16
+
+
+def analysis_text(analysis: Analysis) -> str:
+    model = analysis.model
+    scenario = f", scenario {model.scenario}" if model.scenario else ""
+    sections = (
+        [f"{model.name}{scenario}: {model.operator}"],
+        _reproduction(analysis),
+        _equilibria(analysis),
+        _posedness(analysis),
+        ["Findings", *(_item(f"{f.severity}: {f.message}") for f in analysis.findings)]
+        * bool(analysis.findings),
+    )
+    return "\n\n".join(text for lines in sections if (text := "\n".join(lines)))
+
+
+def stability_word(equilibrium: Equilibrium) -> str:
+    return {True: "stable", False: "unstable", None: "undecided"}[equilibrium.stable]
+
+
+def by_size(analysis: Analysis) -> list[tuple[str, float]]:
+    """The elasticities other than 0, largest first."""
+    felt = (item for item in analysis.elasticities.items() if item[1])
+    return sorted(felt, key=lambda item: -abs(item[1]))
+
+
+def _reproduction(analysis: Analysis) -> Iterator[str]:
+    if analysis.r0 is None:
+        yield "R0 is not defined; see the findings."
+        return
+    yield f"R0 = {analysis.r0:.7g}"
+    if formula := analysis.r0_formula:
+        yield (
+            f"   = {formula}"
+            if len(formula) <= 6 * _WIDTH
+            else "  Its formula is long; see --json, --latex or --report."
+        )
+    strains = analysis.r0_by_strain
+    if len(strains) > 1:
+        yield _list("by strain", [f"{strain.name}: {strain.value:.7g}" for strain in strains], "; ")
+    if len(analysis.r0_by_route) > 1:
+        yield _list(
+            "by route", [f"{route.name} {route.value:.6g}" for route in analysis.r0_by_route]
+        )
+    terms = [
+        f"{n.source or ''} -> {n.target}: {shorten(n.term, 70)}".strip()
+        for n in analysis.new_infections
+    ]
+    yield _list("new infections", terms, "; ")
+    if elasticities := by_size(analysis):
+        yield _list("elasticities", [f"{name} {value:+.3g}" for name, value in elasticities])
+
+
+def _equilibria(analysis: Analysis) -> Iterator[str]:
+    yield "Equilibria" if analysis.equilibria else "No equilibrium was found."
+    for found in analysis.equilibria:
+        order = found.critical_order
+        yield _item(
+            f"{found.label}: {stability_word(found)}"
+            + (f"; this changes at order {order:.5g}" if order else "")
+        )
+        occupied = [f"{name} {readable(value)}" for name, value in found.state.items() if value]
+        occupied += [
+            f"{name} rises by {readable(rate)} a day" for name, rate in found.growing.items()
+        ]
+        yield _list("  state", occupied or ["all 0"])
+        if found.lyapunov is not None and found.stable:
+            yield _item(str(found.lyapunov.verdict), "    ")
+
+
+def _posedness(analysis: Analysis) -> Iterator[str]:
+    posed = analysis.well_posedness
+    yield f"Well-posedness up to t = {posed.horizon:g}"
+    yield _item(str(analysis.region.positive))
+    if posed.lipschitz is None or posed.contraction is None:
+        yield _item(str(posed.verdicts["lipschitz"]))
+        return
+    yield _item(f"Lipschitz constant {posed.lipschitz:.5g} ({posed.verdicts['lipschitz'].label})")
+    holds = (
+        f"below 1 for horizons under {posed.longest_horizon:.4g}"
+        if posed.longest_horizon
+        else "never below 1"
+    )
+    yield _item(f"Contraction factor {posed.contraction:.5g}; it is {holds}")
+    log, verdict = posed.log10_hyers_ulam, posed.verdicts["hyers_ulam"]
+    if log is None:
+        yield _item(str(verdict))
+    else:
+        constant = f"{posed.hyers_ulam:.5g}" if log < 300 else f"10^{log:.5g}"
+        yield _item(f"Hyers-Ulam constant {constant} ({verdict.label})")
+
+
+def _list(heading: str, items: list[str], separator: str = ", ") -> str:
+    """Items are kept whole, so that a name stays beside its number."""
+    shown = [item.replace(" ", "\0") for item in items[:_MOST_ITEMS]]
+    shown += [f"and {len(items) - _MOST_ITEMS} more"] * (len(items) > _MOST_ITEMS)
+    return _item(f"{heading}: {separator.join(shown)}").replace("\0", " ")
+
+
+def _item(text: str, indent: str = "  ") -> str:
+    hanging = indent + " " * (2 + len(text) - len(text.lstrip()))
+    return textwrap.fill(
+        text,
+        _WIDTH,
+        initial_indent=indent,
+        subsequent_indent=hanging,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
