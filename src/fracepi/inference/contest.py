@@ -23,6 +23,7 @@ _FRACTIONAL = ("caputo", "cf", "ab")
 _FIRST_ORDER = 0.9
 _ORDERS_FROM_CLASSICAL = (1.0, 0.8)
 _CLEARLY_BETTER = 1e-4
+_GAIN = 1.3  # No smaller gain in log-likelihood is ever significant.
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +60,12 @@ class Contest:
         classical = problems.pop("classical")
         best = search(classical, plan)
         guided = replace(plan, more_rounds=min(plan.more_rounds, 1))
-        found = {
-            kind: search(problem, guided, self._starts(kind, problem, classical.named(best.x)))
-            for kind, problem in problems.items()
-        }
+        found: dict[str, Optimum] = {}
+        for kind, problem in problems.items():
+            # Where memory gains, the verdict rests on the rival, so it gets the full search.
+            decisive = kind == RIVAL and min(o.cost for o in found.values()) < best.cost - _GAIN
+            starts = self._starts(kind, problem, classical.named(best.x))
+            found[kind] = search(problem, plan if decisive else guided, starts)
         for kind, optimum in found.items():
             if optimum.cost < best.cost - _CLEARLY_BETTER:
                 best = improve(classical, best, classical.point_at(problems[kind].named(optimum.x)))
