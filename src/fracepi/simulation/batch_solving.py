@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +31,10 @@ from fracepi.solvers.problem import Array, Outcome, Problem
 
 _MOST_NUMBERS_AT_ONCE = 2_000_000
 _FIRST_MOMENT = 1e-8  # of the run's length
+
+# Threads take turns at the Python around the engine. Sharing the GIL instead keeps them in step,
+# so that all wait for it together and then all solve together.
+_TURN = threading.Lock()
 
 Note = Failure | Mapping[str, str]
 """Why a member failed, or else its doubts by kind."""
@@ -106,7 +112,8 @@ def solve_members(batch: Batch, members: Sequence[Member], times: Array) -> Solv
 
 def _together(batch: Batch, members: Sequence[Member], times: Array) -> Solved:
     structure = batch.models[members[0].model]._structure
-    notes, solved = _integrate(batch, members, times)
+    with _TURN:
+        notes, solved = _integrate(batch, members, times)
     values = np.empty((len(members), len(batch.series), len(times)))
     values[[index for index in range(len(members)) if index not in solved]] = np.nan
     falls = np.zeros(values.shape[:2], bool)
@@ -153,7 +160,9 @@ def _integrate(
         except FracepiError as error:
             notes[index] = Failure.of(error)
 
-    outcomes = integrate_many(code.system, problems, times, check_cancelled) if problems else []
+    if not problems:
+        return notes, {}
+    outcomes = integrate_many(code.system, problems, times, check_cancelled, _out_of_turn())
     solved = {}
     for (index, setting), outcome in zip(settings.items(), outcomes, strict=True):
         if isinstance(outcome, FracepiError):
@@ -162,6 +171,15 @@ def _integrate(
             notes[index] = run_doubts(code, setting.operator, outcome)
             solved[index] = setting, outcome
     return notes, solved
+
+
+@contextmanager
+def _out_of_turn() -> Iterator[None]:
+    _TURN.release()
+    try:
+        yield
+    finally:
+        _TURN.acquire()
 
 
 def _stacked(outcomes: Sequence[Outcome]) -> Array:

@@ -9,7 +9,6 @@ import numpy as np
 
 from fracepi.model.model import Model
 from fracepi.model.setting import Setting
-from fracepi.operators import Deterministic
 from fracepi.simulation.compiled import Compiled, compiled
 from fracepi.simulation.posing import case_of, pose, span_of, with_levels
 from fracepi.solvers.adaptive.driver import integrate
@@ -41,7 +40,6 @@ def solve_with_neighbours(
     shares_mesh = [
         len(neighbour.schedule) == len(base.schedule)
         and span_of(code, neighbour, end) == problem.span
-        and not _needs_graded_mesh(base, neighbour)
         for neighbour in neighbours
     ]
     followers = [case_of(near) for near, same in zip(neighbours, shares_mesh, strict=True) if same]
@@ -62,14 +60,6 @@ def solve_with_neighbours(
         return with_levels(structure, code, together, times, solved.swapaxes(0, 1)).swapaxes(0, 1)
     each = zip(settings, solved, strict=True)
     return np.array([with_levels(structure, code, near, times, rows) for near, rows in each])
-
-
-def _needs_graded_mesh(base: Setting, neighbour: Setting) -> bool:
-    """A fractal weight is singular at origin 0, which a base without one does not resolve."""
-    plain, near = base.operator, neighbour.operator
-    if plain is near or not (isinstance(plain, Deterministic) and isinstance(near, Deterministic)):
-        return False
-    return plain.fractal == 1 and near.fractal != 1 and near.origin == 0
 
 
 def _change_times(setting: Setting) -> list[float]:

@@ -6,6 +6,7 @@ import ctypes
 import operator as arithmetic
 import struct
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from itertools import accumulate, chain
 
 import numpy as np
@@ -49,10 +50,12 @@ def integrate_many(
     problems: Sequence[Problem],
     times: Array,
     on_pause: Callable[[], None] | None = None,
+    while_solving: AbstractContextManager[None] | None = None,
 ) -> list[Outcome | NumericalError]:
     """Solve problems with equally many cases in one stretch without the GIL.
 
     `on_pause` is called several times a second, and may raise to abandon the work.
+    `while_solving` is entered for that stretch.
     """
     size, tracks, count = len(system.names), len(problems[0].cases), len(problems)
     times = np.ascontiguousarray(times, np.float64)
@@ -68,11 +71,12 @@ def integrate_many(
 
     failures: dict[int, NumericalError] = {}
     command = layout.BEGIN
-    while _advance(workspace, system, command, on_pause) != layout.FINISHED:
-        index = starts.index(workspace.position())
-        report, lead = _report(memory, starts[index]), problems[index].cases[0]
-        failures[index] = explain_failure(report, workspace.arrays, system, lead)
-        command = layout.SKIP
+    with while_solving or nullcontext():
+        while _advance(workspace, system, command, on_pause) != layout.FINISHED:
+            index = starts.index(workspace.position())
+            report, lead = _report(memory, starts[index]), problems[index].cases[0]
+            failures[index] = explain_failure(report, workspace.arrays, system, lead)
+            command = layout.SKIP
     outcomes = [
         failures.get(index) or _outcome(memory, starts[index], problem, results[index])
         for index, problem in enumerate(problems)

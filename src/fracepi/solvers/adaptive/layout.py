@@ -147,7 +147,7 @@ class Solver:
     failures: int  # attempts in a row that were not accepted
     last_failure: int
     checkpoint: float
-    follows_order: int  # whether some track's memory needs a graded mesh
+    graded: int  # whether followers may be singular after a break, even if the first is not
 
     any_memory: int
     slowest_rung: int  # the slowest mode has rate 2^(slowest_rung/2)

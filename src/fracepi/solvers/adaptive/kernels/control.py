@@ -196,7 +196,7 @@ def opening_step(solver: Solver, track: Track) -> float:
     step = 16 * lag
     if exponent > 0:
         step = lag * min(1.0, 100 * solver.request.rtol) ** (1 / max(exponent, 0.25))
-    return min(step, 1e-3 * lag) if solver.follows_order else step
+    return min(step, 1e-3 * lag) if solver.graded else step
 
 
 @kernel
@@ -234,4 +234,4 @@ def step_after_acceptance(solver: Solver, track: Track, error: float) -> float:
     if step < 1e-5 * elapsed:
         growth = max(growth, 1.3)  # Errors of rounding do not shrink with the step: stop trying.
     wanted = step * min(growth, 8.0)
-    return min(wanted, 2 * (elapsed + step)) if solver.follows_order else wanted
+    return min(wanted, 2 * (elapsed + step)) if solver.graded else wanted

@@ -47,6 +47,10 @@ def _load_track(solver: Solver, track: Track, number: int) -> None:
     track.all_constants = floats_from(given, 5 * size)
     track.results = floats_from(request.results, number * size * request.outputs)
     solver.any_memory |= track.has_memory
+    # A derivative in the order or the fractal dimension has a logarithm at the start.
+    lead = as_track(solver.tracks)
+    for i in range(size):
+        solver.graded |= track.beta[i] != lead.beta[i] or track.nu[i] != lead.nu[i]
     collocation.prepare_local(solver, track)
     memory.prepare_memory(solver, track)
 
@@ -102,7 +106,7 @@ def begin(solver: Solver) -> None:
     report.status = RUNNING
     report.culprit = report.doubts = report.steps = report.rejected = 0
     report.evaluations = report.factorisations = 0
-    solver.segment = solver.next_output = solver.live_blocks = solver.any_memory = 0
+    solver.segment = solver.next_output = solver.live_blocks = solver.any_memory = solver.graded = 0
     solver.last_step = solver.wasted_work = 0.0
     solver.last_failure, solver.beyond_pole = STEP_UNDERFLOW, 0
     solver.newton, solver.noise_level = request.newton, 0.0
@@ -111,7 +115,6 @@ def begin(solver: Solver) -> None:
     solver.slowest_rung = memory.slowest_rung(horizon if horizon > 0 else 1.0)
     for number in range(request.tracks):
         _load_track(solver, as_track(track_address(solver, number)), number)
-    solver.follows_order = request.tracks > 1 and solver.any_memory
     lead = as_track(solver.tracks)
     prepare_eigenvalues(solver, lead)
     for i in range(request.size):
