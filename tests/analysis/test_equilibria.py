@@ -238,6 +238,20 @@ def test_a_reproducing_population_can_be_extinct():
     assert analysis.equilibria[0].state["S"] == pytest.approx(VALUES["K"])
 
 
+def test_a_predator_can_be_absent():
+    equations = {
+        "S": "r*S*(1 - (S + I)/K) - k*S*I",
+        "I": "k*S*I - gamma*I - d*I*P",
+        "P": "p*d*I*P - mu*P",
+    }
+    found = {
+        e.label: e.state
+        for e in fe.analyse(build("I", "S=100 I=1 P=5", equations=equations)).equilibria
+    }
+    assert found["endemic without P"]["S"] == pytest.approx(0.2 / 0.002)
+    assert found["endemic"]["I"] == pytest.approx(0.01 / (0.3 * 0.03))
+
+
 def test_imported_cases_leave_only_an_endemic_state():
     flows = f"> S : Lambda; > I : a; S > I : k*S*I; I > R : gamma*I; {deaths('S I R')}"
     analysis = fe.analyse(from_flows("I", FLOWS["sir"][1], flows))

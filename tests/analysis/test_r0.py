@@ -146,6 +146,18 @@ SPELLINGS = {
         ["r*N - k*S*I - (mu + r*N/K)*S", "k*S*I - (mu + d + r*N/K)*I"],
         "k*K*(1 - mu/r)/(d + r)",
     ),
+    "total-as-compartment": (
+        "I",
+        "S=900 I=1 M=901",
+        ["Lambda - beta*S*I/M - mu*S", "beta*S*I/M - (gamma + mu + d)*I", "Lambda - mu*M - d*I"],
+        "beta/(gamma + mu + d)",
+    ),
+    "no-recovered": (
+        "I",
+        "S=999 I=1",
+        ["omega*(N0 - S - I) - beta*S*I/N0", "beta*S*I/N0 - gamma*I"],
+        "beta/gamma",
+    ),
     "linear": ("I", "I=1", ["(beta - gamma)*I"], "beta/gamma"),
 }
 
@@ -296,6 +308,16 @@ def test_a_large_model_gets_its_numbers_without_a_formula():
         ("endemic", True),
     ]
     assert "<math" in analysis.to_html()
+
+
+@pytest.mark.parametrize(
+    ("link", "first"), [("tanh({0})", "I"), ("tanh({0}) + 1", "S"), ("{0}*{0}", "I/N")]
+)
+def test_long_chains_of_definitions_do_not_stop_the_numbers(link, first):
+    length = 30 if "*" in link else 1200
+    chain = {"x0": first} | {f"x{i + 1}": link.format(f"x{i}") for i in range(length)}
+    flows = f"S > I : beta*S*I/N; I > S : gamma*I + I*I*x{length}"
+    assert fe.analyse(from_flows("I", "S=99 I=1", flows, definitions=chain)).r0 == pytest.approx(3)
 
 
 def test_the_fast_function_follows_values_in_threads_and_pickles():

@@ -61,7 +61,11 @@ def analyse(
     model = as_model(model)
     model = model if operator is None else model.with_operator(operator)
     model = model if values is None else model.with_values(values)
-    horizon = _horizon(model, until)
+    with np.errstate(all="ignore"):  # Searches and samples stray to where a model has no value.
+        return _analyse(model, _horizon(model, until))
+
+
+def _analyse(model: Model, horizon: float) -> Analysis:
     anatomy = Anatomy(model)
     reproduction = Reproduction(anatomy)
     found = threshold(reproduction)

@@ -125,6 +125,21 @@ class Anatomy:
                 links[transfer.target, transfer.source] = True
         return sorted(classes(links | links.T))
 
+    @cached_property
+    def totals(self) -> list[int]:
+        """Compartments that stand for the whole population, where N has an equation of its own."""
+        divisors = {a for terms in self.equations for t in terms for a, n in t.shape if n < 0}
+        lone = (members[0] for members in self.populations if len(members) == 1)
+        return [
+            i for i in lone if i in divisors and 2.000001 * self.initial[i] >= sum(self.initial)
+        ]
+
+    @cached_property
+    def breeders(self) -> list[int]:
+        """Uninfected compartments that only their own members fill, as predators are."""
+        gains = {i: [t for t in self.equations[i] if t.number > 0] for i in self.uninfected}
+        return [i for i, terms in gains.items() if terms and all(i in dict(t.shape) for t in terms)]
+
     def listing(self, states: Collection[int]) -> str:
         """Compartments' names for a message."""
         names = [self.names[i] for i in sorted(states)]

@@ -108,7 +108,7 @@ class Balance:
 
     def holds(self, state: Array) -> bool:
         """Whether the model's own equations vanish here, beside the size of their terms."""
-        live = self.anatomy.live
+        live = sorted({*self.anatomy.live, *self.anatomy.infected})
         rates = self.anatomy.rates.values(state, self.constants)[live]
         sizes = np.add(*self._sides(self._rates[live], state))
         drift = np.abs(self.laws @ (state - self.initial))

@@ -64,7 +64,7 @@ class _Ledger:
                 or any(related(self._algebra, term, other) for other in repeats)
                 or not self._could_be_meant(term, state)
             )
-        if not drivers:
+        if drivers <= set(self._anatomy.totals):
             return True
         if transfer.partial or (term in repeats and state not in drivers):
             return False
@@ -73,7 +73,7 @@ class _Ledger:
 
     def is_departure(self, transfer: Transfer, state: int) -> bool:
         is_reservoir = state in self._anatomy.infected and self._is_not_people(state)
-        if is_reservoir or self._is_nothing(transfer):
+        if is_reservoir or state in self._anatomy.totals or self._is_nothing(transfer):
             return True
         term = transfer.terms[0]
         met = self._algebra.drivers(term) - {state}

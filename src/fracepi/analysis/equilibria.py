@@ -105,7 +105,7 @@ class Finder:
             "disease-free", "disease-free", state, None, (), tuple(present), growing
         )
         if rest.state[anatomy.infected].any():
-            plain = replace(plain, kind="endemic", label=self._label(present))
+            plain = replace(plain, kind="endemic", label=self._label(present, rest.state))
         elif extinct := self._extinct(rest.state):
             plain = replace(
                 plain, kind="extinction", label=f"extinction of {anatomy.listing(extinct)}"
@@ -165,8 +165,11 @@ class Finder:
         healthy = (base > 0) | (np.array(balance.initial) > 0)
         healthy[anatomy.infected] = False
         only_one = free is not None and (anatomy.affine_without_infection or free.free > 0)
+        groups = [*anatomy.populations, *([i] for i in anatomy.breeders)][:8]
         # A population that only reproduces, as under logistic growth, can also be absent.
-        absences = [[]] if only_one else [[], *anatomy.populations[:6], list(range(anatomy.size))]
+        absences = (
+            [[], *groups, list(range(anatomy.size))] if anatomy.breeders or not only_one else [[]]
+        )
         seen = set()
         for absent in absences:
             for seeds in self._seeds if only_one else [[], *self._seeds]:
@@ -205,9 +208,10 @@ class Finder:
         gone = [i for members in peopled if not state[members].any() for i in members]
         return [] if anatomy.affine_without_infection else gone
 
-    def _label(self, present: list[str]) -> str:
+    def _label(self, present: list[str], state: Array) -> str:
         if len(self.strains) < 2 or not present:
-            return "endemic"
+            absent = [i for i in self._anatomy.breeders if not state[i]]
+            return f"endemic without {self._anatomy.listing(absent)}" if absent else "endemic"
         return (
             f"endemic, {present[0]} only"
             if len(present) == 1

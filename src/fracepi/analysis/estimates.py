@@ -17,6 +17,7 @@ from fracepi.solvers.problem import Array
 _NEVER_NEGATIVE = ("exp", "sqrt", "abs", "step")
 _RISING_FROM_ZERO = ("min", "max", "tanh")
 _MOST_DIVISORS = 4
+_HIGHEST_DEGREE = 10
 
 
 class Group(NamedTuple):
@@ -37,6 +38,7 @@ class Estimates:
         self._algebra, self._size, self.groups = anatomy.algebra, anatomy.size, groups
         self._constants = anatomy.constants
         self._values: list[float] = []
+        self._signs = [True] * anatomy.size
         self.ceilings = np.full(anatomy.size, np.inf) if ceilings is None else ceilings.copy()
         for members, _, high in groups:
             self.ceilings[members] = np.minimum(self.ceilings[members], high)
@@ -51,10 +53,16 @@ class Estimates:
         return net_weights(combined(terms), self._values)
 
     def never_negative(self, shape: Monomial) -> bool:
-        return all(n % 2 == 0 or self._atom_never_negative(atom) for atom, n in shape)
+        # An atom comes after those inside it, so taking them in order keeps recursion shallow.
+        while shape and len(self._signs) <= shape[-1][0]:
+            self._signs.append(False)
+            self._signs[-1] = self._atom_never_negative(len(self._signs) - 1)
+        return all(n % 2 == 0 or self._signs[atom] for atom, n in shape)
 
     def largest(self, shape: Monomial) -> float:
         """A bound on a shape; infinite unless it is compartments over sums with positive terms."""
+        if sum(abs(n) for _, n in shape) > _HIGHEST_DEGREE:
+            return math.inf
         if shape not in self._largest:
             above = [atom for atom, n in shape for _ in range(n)]
             below = [self._positive_sum(atom) for atom, n in shape for _ in range(-n)]
@@ -121,7 +129,9 @@ class Estimates:
         )
 
     def _atom_never_negative(self, atom: int) -> bool:
-        node = self._algebra.atoms[atom].expression
+        node, states, *_ = self._algebra.atoms[atom]
+        if not states:
+            return False
         if isinstance(node, Call) and node.function in _NEVER_NEGATIVE:
             return True
         if isinstance(node, Power) or (

@@ -47,6 +47,9 @@ class Feasible(NamedTuple):
                 part[~part.any(axis=1)] = 1
                 totals = low + (high - low) * np.minimum(random.uniform(0.001, 1.3, (count, 1)), 1)
                 states[:, members] = part / part.sum(axis=1, keepdims=True) * totals
+        for total in anatomy.totals:
+            parts = [i for i in range(anatomy.size) if i != total]
+            states[:, total] = np.maximum(states[:, total], states[:, parts].sum(axis=1))
         return states, random.uniform(0, self.horizon, count)
 
     def rates(self, states: Array, times: Array) -> Array:
@@ -54,7 +57,7 @@ class Feasible(NamedTuple):
 
     def rounding(self, states: Array, rates: Array) -> Array:
         """For each sample, a rate too small to tell from 0."""
-        sizes = np.abs(np.nan_to_num(rates)).sum(axis=1)
+        sizes = np.abs(np.nan_to_num(rates, posinf=0, neginf=0)).sum(axis=1)
         speed = np.median(sizes) / (np.median(states.sum(axis=1)) or 1.0)
         return np.asarray(1e-14 * (sizes + speed * states.sum(axis=1)))
 
@@ -153,6 +156,8 @@ def _drained(region: Feasible, empty: int) -> tuple[Array, float] | None:
     """A state and a time at which the compartment is empty and falls."""
     states, times = region.sample()
     states[:, empty] = 0
+    if empty in region.anatomy.totals:  # Then everyone whom it counts is gone too.
+        states[:] = 0
     rates = region.rates(states, times)
     falling = np.flatnonzero(rates[:, empty] < -region.rounding(states, rates))
     if not falling.size:

@@ -83,7 +83,8 @@ class Analysis:
 
     def bifurcation(self, parameter: str, values: ArrayLike | None = None) -> Bifurcation:
         """The equilibria at each of `values`; by default from near 0 to twice the model's own."""
-        return bifurcation(Reproduction(Anatomy(self.model)), parameter, values)
+        with np.errstate(all="ignore"):
+            return bifurcation(Reproduction(Anatomy(self.model)), parameter, values)
 
     def perturbation_bound(
         self, perturbation: float | str | Callable[[float], float], times: ArrayLike

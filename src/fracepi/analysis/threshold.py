@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from fracepi.analysis import strains
@@ -42,7 +43,8 @@ def threshold(reproduction: Reproduction) -> Threshold:
     if len(anatomy.infected) <= _MOST_INFECTED_IN_FORMULAS:
         from fracepi.analysis.formulas import derive
 
-        found.derivation = derive(reproduction, free, cycles, [value for value, _ in split])
+        with suppress(RecursionError):  # Calls nested by the hundred have no readable formula.
+            found.derivation = derive(reproduction, free, cycles, [value for value, _ in split])
     formulas = found.derivation.strains or (None,) * len(cycles)
     found.strains = tuple(
         _strain(reproduction, *parts) for parts in zip(cycles, split, formulas, strict=True)
