@@ -28,7 +28,8 @@ class Cluster:
             import distributed
         except ImportError:
             raise InputError(
-                "a scheduler needs Dask; install it with: pip install 'fracepi[cluster]'"
+                "a scheduler needs Dask, which the extra fracepi[cluster] brings; "
+                "install it with: pip install 'dask[distributed]'"
             ) from None
         self._dask = distributed
         self._owns_client = not isinstance(scheduler, distributed.Client)
