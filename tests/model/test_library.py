@@ -32,6 +32,22 @@ def seir(y):
     return [-0.5 * S * I / 1e4, 0.5 * S * I / 1e4 - E / 4, E / 4 - I / 5, I / 5]
 
 
+FORECAST_INFECTIONS = 100 * (1 + 1 / (0.11 * 0.1**0.4))
+FORECAST_REST = 1e7 - 5.5 * FORECAST_INFECTIONS
+FORECAST_START = [
+    0.6 * FORECAST_REST,
+    2.5 * FORECAST_INFECTIONS,
+    3 * FORECAST_INFECTIONS,
+    0.4 * FORECAST_REST,
+]
+
+
+def seir_forecast(y):
+    (S, E, I, _), (S0, _, I0, _) = y, FORECAST_START
+    new = 0.33 * I * S / S0 * ((I0 + 1) / (I + 1)) ** 0.27
+    return [-new, new - E / 2.5, E / 2.5 - I / 3, I / 3]
+
+
 def hospital(y, printed=False):
     S, E, A, I, O, H, R, D = y
     mu, delta, kappa, phi = 1 / (64.38 * 365), 0.5239, 0.2599, 0.7356
@@ -145,6 +161,7 @@ CORRECTED = [
 CASES = [
     ("sir", None, sir, {}, [9999, 1, 0]),
     ("seir", None, seir, {}, [9999, 0, 1, 0]),
+    ("seir-forecast", None, seir_forecast, {}, pytest.approx(FORECAST_START)),
     ("two-strain", None, two_strain, {}, STRAIN_START),
     ("two-strain", "endemic", two_strain, {}, STRAIN_START),
     ("two-strain", "disease-free", two_strain, DYING_OUT, STRAIN_START),
@@ -157,7 +174,7 @@ CASES = [
 def test_equations_and_values(name, scenario, equations, options, start):
     model = fe.load(name, scenario)
     assert list(model.compartments.values()) == start
-    for y in np.random.default_rng(1).uniform(1, 1000, (3, len(start))):
+    for y in np.random.default_rng(1).uniform(1, 1000, (3, len(model.compartments))):
         np.testing.assert_allclose(rates(model, y), equations(y, **options), rtol=1e-11)
 
 

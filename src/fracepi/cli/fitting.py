@@ -1,4 +1,4 @@
-"""What `fit` and `compare` share: their options, and their output."""
+"""What the commands that fit share: their options, and their output."""
 
 from __future__ import annotations
 
@@ -14,7 +14,9 @@ from fracepi.errors import InputError
 from fracepi.report.figures import figure_bytes, figure_format
 
 if TYPE_CHECKING:
+    from fracepi.inference.backtest_result import Backtest
     from fracepi.inference.comparison import Comparison
+    from fracepi.inference.forecast_result import Forecast
     from fracepi.inference.result import Fit
 
 Observe = Annotated[
@@ -88,7 +90,7 @@ class Outputs(NamedTuple):
         if self.plot:
             figure_format(self.plot)
 
-    def give(self, result: Fit | Comparison) -> None:
+    def give(self, result: Fit | Comparison | Forecast | Backtest) -> None:
         files: dict[PathLike, str | bytes] = {}
         if self.out:
             is_json = self.out.suffix.lower() == ".json"

@@ -118,26 +118,25 @@ class Problem:
         chosen = [min(max(values.get(a.name, a.start), a.low), a.high) for a in self.axes]
         return np.array([a.coordinate(v) for a, v in zip(self.axes, chosen, strict=True)])
 
+    def trial_at(self, x: Array) -> Trial:
+        return self.predictor.trial(self.values(x))
+
     def means(self, x: Array, rtol: float = FINAL_RTOL) -> Array:
         """The expected value of each observation. Raises if the model cannot be solved."""
-        means = self.predictor.means(self.predictor.trial(self.values(x)), (), rtol)[0]
+        means = self.predictor.means(self.trial_at(x), (), rtol)[0]
         return _finite(means) * self._factors(x) if self.weekday else _finite(means)
 
     def means_and_slopes(self, x: Array, rtol: float, step: float) -> tuple[Array, Array]:
         """The means, and their derivatives in x as [observation, coordinate]."""
-        values = self.values(x)
-        base = self.predictor.trial(values)
-        moves = [
-            self._neighbour(values, free, at, step)
-            for free, at in zip(self.free, x.tolist(), strict=False)
-        ]
-        solved = _finite(self.predictor.means(base, [near for near, _ in moves], rtol))
-        means, slopes = solved[0], (solved[1:] - solved[0]).T / [moved for _, moved in moves]
+        base, moves = self.trial_at(x), self._neighbours(x, step)
+        solved = _finite(self.predictor.means(base, [near for near, _ in moves.values()], rtol))
+        means = solved[0]
+        slopes = (solved[1:] - means).T / [moved for _, moved in moves.values()]
         if not self.weekday:
             return means, slopes
         factors = self._factors(x)
         whole = np.zeros((len(means), len(x)))
-        whole[:, : len(self.free)] = slopes
+        whole[:, list(moves)] = slopes
         for (effect, place), part in zip(self.weekdays, self.parts, strict=True):
             whole[part, place] = means[part, None] * effect.log_slopes(x[place])
         return means * factors, whole * factors[:, None]
@@ -170,13 +169,18 @@ class Problem:
             return None
         family, cost = self.family, 0.0
         scores, weights = np.empty((2, len(means)))
-        for (y, mean), part in zip(self.series(means), self.parts, strict=True):
-            dispersion = family.best_dispersion(y, mean)
+        each = zip(self.series(means), self.dispersions(means), self.parts, strict=True)
+        for (y, mean), dispersion, part in each:
             cost -= family.log_likelihood(y, mean, dispersion)
             scores[part] = (mean - y) / family.variance(mean, dispersion)
             weights[part] = family.search_weights(y, mean, dispersion)
         slopes[family.usable(means) != means] = 0
         return Point(x, cost, scores @ slopes, (slopes.T * weights) @ slopes)
+
+    def _neighbours(self, x: Array, step: float) -> dict[int, tuple[Trial, float]]:
+        """By the place of each coordinate that the solution depends on."""
+        values, each = self.values(x), enumerate(zip(self.free, x.tolist(), strict=False))
+        return {place: self._neighbour(values, free, at, step) for place, (free, at) in each}
 
     def _neighbour(
         self, values: dict[str, float], free: Free, x: float, step: float

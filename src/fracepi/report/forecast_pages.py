@@ -1,0 +1,51 @@
+"""HTML for forecasts and backtests."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from fracepi._files import PathLike, write_file
+from fracepi.report.fit_pages import _prose
+from fracepi.report.forecast_figures import plot_backtest, plot_forecast
+from fracepi.report.page import figure_html, render_page
+
+if TYPE_CHECKING:
+    from fracepi.inference.backtest_result import Backtest
+    from fracepi.inference.forecast_result import Forecast
+
+
+def forecast_page(forecast: Forecast) -> str:
+    return render_page(
+        "forecast.html",
+        title=forecast._heading(),
+        facts=forecast._facts(),
+        weeks=forecast._week_table(),
+        estimates=forecast._estimate_table(),
+        warnings=[_prose(message) for message in forecast.warnings],
+        figure=figure_html(plot_forecast(forecast), "Recent weeks and the forecast's bands"),
+        text=forecast._problem.model.text,
+    )
+
+
+def backtest_page(backtest: Backtest) -> str:
+    return render_page(
+        "backtest.html",
+        title=backtest._heading(),
+        scores=backtest._score_table(),
+        warnings=[_prose(message) for message in (*backtest.warnings, *backtest._failure_lines())],
+        figure=figure_html(plot_backtest(backtest), "Forecasts over the data, and their scores"),
+        text=backtest._first.model.text,
+    )
+
+
+def fragment(heading: str, table: Sequence[Sequence[str]], warnings: Sequence[str]) -> str:
+    """For a notebook."""
+    prose = [_prose(message) for message in warnings]
+    return render_page("forecast_fragment.html", heading=heading, table=table, warnings=prose)
+
+
+def saved(page: str, path: PathLike | None) -> str:
+    if path is not None:
+        write_file(path, page)
+    return page
