@@ -1,5 +1,6 @@
 """A run that cannot go on says when, where and what to do. It neither hangs nor gives numbers."""
 
+import math
 import pickle
 
 import numpy as np
@@ -108,3 +109,20 @@ def test_f_is_never_called_outside_the_run():
 def test_errors_pickle_whole():
     error = pickle.loads(pickle.dumps(failure(lambda t, y: y**2, 1, 3)))
     assert (error.time, error.state) == (pytest.approx(1, abs=1e-5), "y[0]")
+
+
+@pytest.mark.parametrize("power", [math.pow, lambda y, n: float(y) ** n])
+def test_a_trial_point_outside_the_domain_of_f_does_not_end_the_run(power):
+    found = fe.solve(lambda t, y: -5 * power(y[0], 1.1), 1, [100], atol=1e-30)
+    assert found.y[0, 0] == pytest.approx(51.0**-10, rel=1e-5, abs=0)
+
+
+def test_a_domain_error_on_the_solution_itself_reaches_the_user():
+    with pytest.raises(ValueError, match=r"math domain error|expected a") as caught:
+        fe.solve(lambda t, y: math.sqrt(2 - t), 1, [5])
+    assert not isinstance(caught.value, fe.FracepiError)
+
+
+def test_a_start_too_singular_to_resolve():
+    error = failure(lambda t, y: 1, 0, 10, fe.Classical(fractal=0.01))
+    assert "Raise the order or the fractal dimension" in str(error)

@@ -9,9 +9,11 @@ hand values on through a few scratch slots.
 from __future__ import annotations
 
 import struct
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from fracepi.model.codegen_tape import LEAVES, Operation, Tape
+from fracepi.model.expression import Expression
 from fracepi.model.structure import Structure
 from fracepi.solvers.records import WIDTH
 
@@ -28,9 +30,9 @@ class Code(NamedTuple):
     operations: int
 
 
-def generate(structure: Structure) -> Code:
-    """The rates of the compartments, then those of the count observables."""
-    tape = Tape(structure, [*structure.rates, *structure.counts.values()])
+def generate(structure: Structure, outputs: Sequence[Expression]) -> Code:
+    """The function that computes these expressions of the model's names."""
+    tape = Tape(structure, outputs)
     work = [at for at, operation in enumerate(tape.operations) if operation.name not in LEAVES]
     parts = [work[first : first + _PART_LENGTH] for first in range(0, len(work), _PART_LENGTH)]
     slots = _scratch_slots(tape, parts)

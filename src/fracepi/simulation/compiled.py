@@ -24,15 +24,19 @@ class Compiled:
 
     def __init__(self, structure: Structure) -> None:
         self._structure: Structure = weakref.proxy(structure)
-        code = codegen.generate(structure)
+        code = codegen.generate(structure, [*structure.rates, *structure.counts.values()])
         self._library = _load(code)
         self.switches = Switches(self._structure)
+        on_state = list(self.switches.on_state)
+        self._switch_library = _load(codegen.generate(structure, on_state)) if on_state else None
         self.system = System(
             self._library.addresses["rhs"],
             (*structure.states, *structure.counts),
             tallies=len(structure.counts),
             reads_time=self.switches.reads_time,
             cost=code.operations,
+            switches=self._switch_library.addresses["rhs"] if self._switch_library else 0,
+            switch_count=len(on_state),
         )
         self.rows = {name: row for row, name in enumerate((*self.system.names, *structure.levels))}
         self.seeds = _seeds(structure)

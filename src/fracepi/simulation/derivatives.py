@@ -38,7 +38,8 @@ def solve_with_neighbours(
     code, end = compiled(structure), float(times[-1])
     problem = pose(code, base, end, rtol)
     shares_mesh = [
-        len(neighbour.schedule) == len(base.schedule)
+        not code.system.switch_count  # The time of such a switch moves with the parameters.
+        and len(neighbour.schedule) == len(base.schedule)
         and span_of(code, neighbour, end) == problem.span
         for neighbour in neighbours
     ]

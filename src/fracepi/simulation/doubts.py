@@ -27,7 +27,14 @@ def _seen_by_the_solver(code: Compiled, outcome: Outcome) -> dict[str, str]:
     names = code.system.names
     messages = operator_doubts(outcome.doubts, names, outcome.stats)
     negative = [doubt for doubt in outcome.doubts if doubt.kind == "negative"]
-    if negative:
+    states = len(names) - code.system.tallies
+    if negative and min(doubt.state for doubt in negative) >= states:
+        messages["negative"] = (
+            f"the count {names[negative[0].state]} has a negative rate near "
+            f"t = {negative[0].time:.4g}; check the signs of its parameters"
+        )
+    elif negative:
+        negative = [doubt for doubt in negative if doubt.state < states]
         first = min(negative, key=lambda doubt: doubt.time)
         others = [names[doubt.state] for doubt in negative if doubt.state != first.state]
         messages["negative"] = (

@@ -43,11 +43,12 @@ class Switches:
         self._known = dict.fromkeys(structure.states, (_CONSTANT, True)) | {"t": (_LINEAR, False)}
         self.reads_time = False
         """Whether the rates vary with time between switches."""
-        if "t" in structure.symbols:
-            rates = [*structure.rates, *structure.counts.values()]
-            for name in definitions_read(structure, rates):
-                self._known[name] = self._classify(structure.definitions[name])
-            self.reads_time = max(self._classify(rate)[0] for rate in rates) > _STEPPED
+        self.on_state: dict[Expression, None] = {}
+        """The arguments of `step` that read a compartment, which the solver watches."""
+        rates = [*structure.rates, *structure.counts.values()]
+        for name in definitions_read(structure, rates):
+            self._known[name] = self._classify(structure.definitions[name])
+        self.reads_time = max(self._classify(rate)[0] for rate in rates) > _STEPPED
         self._definitions = definitions_read(structure, [*self._linear, *self._curved])
 
     def __bool__(self) -> bool:
@@ -61,6 +62,8 @@ class Switches:
         shapes = [shape for shape, _ in parts]
         shape, reads_state = max(shapes, default=_CONSTANT), any(state for _, state in parts)
         straight = shape == _LINEAR and _STEPPED not in shapes
+        if isinstance(node, Call) and node.function == "step" and reads_state:
+            self.on_state[node.arguments[0]] = None
         if isinstance(node, Call) and shape >= _STEPPED and not reads_state:
             found = self._linear if straight else self._curved
             if shape > _STEPPED:

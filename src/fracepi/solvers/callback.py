@@ -15,6 +15,14 @@ from fracepi.solvers.records import WIDTH
 Function = Callable[[float, Array], Any]
 
 PROTOTYPE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)
+# How the errors of `math` begin, in each version of Python, and ours for a complex result.
+_OUT_OF_DOMAIN = (
+    "math domain error",
+    "math range error",
+    "expected a positive input",
+    "expected a nonnegative input",
+    "f(t, y) returned a complex number",
+)
 
 
 class Callback:
@@ -25,6 +33,8 @@ class Callback:
         self._size = len(names)
         self._views: dict[tuple[int, int], Array] = {}
         self._raised: BaseException | None = None
+        self._out_of_domain: Exception | None = None
+        self._calls_since = 0
         self._pointer = PROTOTYPE(self._evaluate)
         address = ctypes.cast(self._pointer, ctypes.c_void_p).value or 0
         self.system = System(address, names, reraise=self._reraise)
@@ -43,11 +53,27 @@ class Callback:
             points = self._view(states, self._size).copy()
             rates = self._view(out, self._size)
             for lane, time in enumerate(self._view(times, 1)[:count, 0].tolist()):
-                rates[lane] = self._checked(self._function(time, points[lane]), time)
+                rates[lane] = self._rate(time, points[lane])
             rates[count:] = rates[0]
             wanted.value = 0
         except BaseException as error:
             self._raised = error
+
+    def _rate(self, time: float, y: Array) -> Any:
+        """f(t, y), or NaN where NumPy would give it: a trial point may leave f's domain."""
+        self._calls_since += 1
+        try:
+            return self._checked(self._function(time, y), time)
+        except (ValueError, OverflowError) as error:
+            if not str(error).startswith(_OUT_OF_DOMAIN):
+                raise
+            self._out_of_domain, self._calls_since = error, 0
+            return np.nan
+
+    def raise_if_to_blame(self) -> None:
+        """After a failure: raise the domain error that the solver could not get round, if any."""
+        if self._out_of_domain is not None and self._calls_since < 100:
+            raise self._out_of_domain
 
     def _checked(self, returned: Any, time: float) -> Any:
         try:
@@ -59,7 +85,7 @@ class Callback:
         if rate.size == self._size and rate.dtype.kind == "c":
             raise InputError(
                 f"f(t, y) returned a complex number at t = {time:g}; "
-                "split a complex equation into its real and imaginary parts"
+                "look for a power of a negative number, or split the equation into real ones"
             )
         raise InputError(
             f"f(t, y) must return {self._size} number{'s' * (self._size != 1)}, one per state, "

@@ -56,6 +56,17 @@ def smaller(first: Lanes, second: Lanes) -> Lanes:
     raise NotImplementedError
 
 
+@primitive(lambda builder, x, y, yes, no: builder.select(builder.fcmp_ordered("<", x, y), yes, no))
+def if_below(first: Lanes, second: Lanes, yes: Lanes, no: Lanes) -> Lanes:
+    """`yes` in the lanes where first < second, and `no` elsewhere, NaN included."""
+    raise NotImplementedError
+
+
+@primitive(lanewise("sqrt"))
+def square_root(vector: Lanes) -> Lanes:
+    raise NotImplementedError
+
+
 def _reduce(combine: Callable[..., Any]) -> Callable[..., Any]:
     def build(builder: Any, vector: Any) -> Any:
         for distance in (4, 2, 1):
@@ -151,6 +162,12 @@ def floats_from(numbers: Floats, index: int) -> Floats:
 @primitive(lambda builder, pointer, index: builder.gep(pointer, [index]))
 def lanes_from(vectors: LanesArray, index: int) -> LanesArray:
     """`vectors[index:]`."""
+    raise NotImplementedError
+
+
+@primitive(lambda builder, pointer: builder.bitcast(pointer, VECTOR.as_pointer()))
+def as_lanes(numbers: Floats) -> LanesArray:
+    """The same memory, for generated code only: kernels would assume that it is aligned."""
     raise NotImplementedError
 
 

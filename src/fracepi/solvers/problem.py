@@ -26,6 +26,9 @@ class System(NamedTuple):
     cost: int = 0  # arithmetic operations in one evaluation
     # For a Python function: raises whatever stopped its last evaluation.
     reraise: Callable[[], None] | None = None
+    # Like `address`, for the expressions of the state at whose zeros the rates jump.
+    switches: int = 0
+    switch_count: int = 0
 
 
 class Case(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracepi.errors import InputError, warn
+from fracepi.errors import InputError, NumericalError, warn
 from fracepi.operators import Classical, Deterministic, Operator, _number, check_operator
 from fracepi.solvers import checks
 from fracepi.solvers.adaptive.driver import integrate
@@ -76,11 +76,15 @@ def solve(
     callback = Callback(f, names)
     system = callback.system
     with np.errstate(all="ignore"):  # Trial points may leave f's domain; the solver backs off.
-        if isinstance(operator, Deterministic) and chosen.name == ADAPTIVE:
-            outcome = integrate(system, Problem([Case(operator, initial)], span, accuracy), t)
-        else:
-            task = Task(operator, initial, [()], span, accuracy)
-            outcome = integrate_path(system, make_plan(system, task, chosen, t))
+        try:
+            if isinstance(operator, Deterministic) and chosen.name == ADAPTIVE:
+                outcome = integrate(system, Problem([Case(operator, initial)], span, accuracy), t)
+            else:
+                task = Task(operator, initial, [()], span, accuracy)
+                outcome = integrate_path(system, make_plan(system, task, chosen, t))
+        except NumericalError:
+            callback.raise_if_to_blame()
+            raise
     doubts = overrun_doubts(operator, end) | operator_doubts(outcome.doubts, names, outcome.stats)
     for message in doubts.values():
         warn(message)

@@ -17,7 +17,7 @@ from fracepi.solvers.adaptive.failures import explain_failure
 from fracepi.solvers.adaptive.workspace import Workspace, acquire
 from fracepi.solvers.build import entry_point
 from fracepi.solvers.problem import Array, Doubt, Outcome, Problem, Stats, System
-from fracepi.solvers.records import packer
+from fracepi.solvers.records import WIDTH, packer
 
 _REQUEST, _REPORT = packer(layout.Request), packer(layout.Report)
 _NOTES_AT = _REQUEST.size + _REPORT.size
@@ -111,6 +111,7 @@ def _pack(system: System, problem: Problem, output: tuple[int, int, int], is_las
     numbers = [*span.edges, *span.choices, *accuracy.atol, *accuracy.atol]
     for state in accuracy.seeds:
         numbers[state - size] = _SMALLEST_SEED
+    numbers += (0.0,) * ((WIDTH + 1) * system.switch_count)
     shared_words = len(numbers)
     for operator, initial, sets_of_constants in cases:
         numbers += chain.from_iterable(operator._coefficients(size - system.tallies))
@@ -125,6 +126,8 @@ def _pack(system: System, problem: Problem, output: tuple[int, int, int], is_las
     request = _REQUEST.pack(
         0 if is_last else _REQUEST.size + len(rest),
         system.address,
+        system.switches,
+        system.switch_count,
         size,
         system.tallies,
         len(cases),
@@ -162,7 +165,7 @@ def _outcome(memory: memoryview, start: int, problem: Problem, values: Array) ->
     stats = Stats(report.steps, report.rejected, report.evaluations, jump, after_jump)
     if not report.doubts:
         return Outcome(values, stats, ())
-    notes = [_notes(memory, start, values, row, len(initial)) for row in range(1, layout.NOTES)]
+    notes = [_notes(memory, start, values, row, values.shape[1]) for row in range(1, layout.NOTES)]
     return Outcome(values, stats, _doubts(report.doubts, notes, initial, jump))
 
 

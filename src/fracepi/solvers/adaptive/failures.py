@@ -35,12 +35,23 @@ def explain_failure(
         message = (
             f"the rate of {name} is not a finite number (NaN or infinite) {where}, where {value}. "
             "Look in its equation for a division by zero, an overflow, or a log, root or power "
-            "of a negative number"
+            "of a negative number; max(x, 0) or a small starting value may mend it"
         )
     elif status == layout.STALLED:
         message = (
             f"the solver has stalled {where}: {name} changes so fast or so abruptly that the run "
             f"would need millions of steps. {_SMOOTH_IT}; or shorten the run, or loosen rtol"
+        )
+    elif system.switch_count and status != layout.NO_JUMP:
+        message = (
+            f"the solution cannot be continued {where}, where {value}. A `step` of the state may "
+            "throw it back across its own threshold, as is usual under Caputo-Fabrizio and "
+            f"Atangana-Baleanu. {_SMOOTH_IT}"
+        )
+    elif time < 1e-100 and (arrays["beta"] + arrays["nu"] - 1).min() < 0.06:
+        message = (
+            f"the solver cannot leave t = 0: {name} starts as a power of t so low that no step "
+            "resolves it. Raise the order or the fractal dimension, or use a positive origin"
         )
     elif arrays["a"].any():
         event = "the jump in" if status == layout.NO_JUMP else "the equation for"
@@ -75,4 +86,5 @@ def _runaway_state(report: layout.Report, arrays: Mapping[str, Array], case: Cas
     with np.errstate(all="ignore"):
         pace = slope * report.time**beta / state
     pace[(abs(state) < peak / 2) | (abs(state) <= 3 * np.abs(case.initial))] = 0
+    pace[abs(state) < 1e-6 * peak.max()] = 0  # A state that a switch has only just started
     return int(pace.argmax()) if pace.max() > 3 else None

@@ -49,11 +49,13 @@ class Request:
 
     The notes are NOTES rows of one number per state: y(0+), the most negative value, since when,
     and the deepest fall. The inputs are the segments' edges, their choices of constants, atol and
-    its floor; then for each track (a, b, beta, nu) by state, y0, and its sets of constants.
+    its floor; room for each switch's values and side; then for each track (a, b, beta, nu) by state, y0, and its sets of constants.
     """
 
     next_job: int  # bytes from this job to the next; 0 for the last
     rhs: int  # address of rhs(t, y, constants, out, lanes), which sets *lanes = 0 when done
+    switches: int  # address of a like function that gives what each `step` of the state tests
+    switch_count: int
     size: int  # states, tallies included
     tallies: int  # the last states are plain integrals, reported per output interval
     tracks: int
@@ -132,6 +134,7 @@ class Solver:
     lanes_wanted: OneInteger
     atol: Floats
     atol_floor: Floats
+    switch_values: Floats  # eight for each switch, then the side that each was last on
 
     segment: int
     start: float  # of the stretch between breaks that is being solved
@@ -157,6 +160,9 @@ class Solver:
     ladder: Floats
     first_rung: int  # where the slowest mode stands on `ladder`
 
+    from_zero: IndexPerState  # whether the state was zero at `start`
+    guards_zero: int  # whether f gets 0 for a state that is negative within the tolerance
+    guarded: Stages
     stage_times: OneLanes
     probe_times: OneLanes
     probe: Stages

@@ -1,4 +1,4 @@
-"""Finding a jump of the right-hand side in time that nobody declared."""
+"""Finding jumps of the right-hand side that are not known in advance."""
 
 from __future__ import annotations
 
@@ -8,11 +8,13 @@ from fracepi.solvers.adaptive.kernels import radau
 from fracepi.solvers.adaptive.kernels.system import evaluate_f
 from fracepi.solvers.adaptive.layout import Solver, Track
 from fracepi.solvers.compiler import kernel
-from fracepi.solvers.lanes import LAST, as_floats, splat, with_lane
+from fracepi.solvers.lanes import LAST, as_floats, as_lanes, call_rhs, splat, with_lane
 from fracepi.solvers.records import WIDTH
 
 # Narrowing to a seventh leaves a seventh of a smooth change, and all of a jump.
 _PERSISTENCE = 0.4
+# A step that crosses a switch on the state is at most this share of the run.
+_LONGEST_CROSSING = 1e-7
 
 
 @kernel
@@ -51,3 +53,31 @@ def find_break(solver: Solver, track: Track) -> float:
         if not low < middle < high:
             return high
     return math.nan
+
+
+@kernel
+def share_before_switch(solver: Solver, track: Track) -> float:
+    """1 if the step may stand; else the share of it that lies before a switch on the state.
+
+    The rates alone would not show a narrow band that lies between two stages. Once the step that
+    crosses is tiny, the error estimate sees whatever the switch does.
+    """
+    request, values = solver.request, solver.switch_values
+    count = request.switch_count
+    out = as_lanes(values)
+    call_rhs(
+        request.switches, solver.stage_times, track.stage, track.constants, out, solver.lanes_wanted
+    )
+    first = WIDTH
+    for k in range(count):
+        before = values[count * WIDTH + k] if solver.elapsed > 0 else values[k * WIDTH]
+        for lane in range(first):
+            if (values[k * WIDTH + lane] >= 0) != (before >= 0):
+                first = lane
+                break
+    horizon = solver.edges[request.segments] - solver.edges[0]
+    if first < WIDTH and solver.step > _LONGEST_CROSSING * horizon:
+        return 0.8 * radau.points(0)[0][first - 1] if first > 0 else radau.FIRST_POINT
+    for k in range(count):
+        values[count * WIDTH + k] = values[k * WIDTH + LAST]
+    return 1.0

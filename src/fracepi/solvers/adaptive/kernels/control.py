@@ -63,15 +63,16 @@ def set_tolerances(solver: Solver, track: Track) -> None:
         absolute = solver.atol[i] * min(allowance, most)
         if opening:
             absolute = max(absolute, min(solver.atol[i] * allowance, 1e-6 * scale))
+        solver.relative[i] = request.rtol * min(allowance, most)
+        is_seed = solver.atol_floor[i] < solver.atol[i] and track.state[i] > 0
+        if is_seed and not (solver.from_zero[i] and distance > 1):
+            # However far below atol an infection is, it may grow from there.
+            absolute = min(absolute, max(solver.atol_floor[i], solver.relative[i] * track.state[i]))
         if track.beta[i] < 1:
             absolute += _ROUNDING * solver.peak[i]
-        elif 0 < track.state[i] < solver.peak[i] / 2:
-            # Without memory a state decays exponentially, and may grow back from any depth.
-            absolute = max(solver.atol_floor[i], min(absolute, request.rtol * track.state[i]))
         if track.a[i] > 0:
             absolute += 0.1 * _ROUNDING * abs(track.a[i] * track.slope[i]) + solver.noise[i]
         solver.absolute[i] = absolute
-        solver.relative[i] = request.rtol * min(allowance, most)
 
 
 @kernel
@@ -104,7 +105,8 @@ def give_up_hopeless_decay(solver: Solver, track: Track) -> None:
     low, high = smallest(track.stage[i]), largest(track.stage[i])
     below_atol = solver.request.rtol * high < solver.atol[i]
     barely_moves = high - low < 1e-3 * high and solver.elapsed > 8 * solver.step
-    if below_atol and (barely_moves or solver.failures > 8):
+    dies_out = solver.step < 1e-6 * solver.elapsed  # in finite time, or crosses zero
+    if below_atol and (barely_moves or dies_out or solver.failures > 8):
         solver.atol_floor[i] = solver.atol[i]
 
 
@@ -128,6 +130,22 @@ def _tolerance(solver: Solver, track: Track, i: int, has_output: bool) -> float:
 
 
 @kernel
+def _switching_allowance(solver: Solver, track: Track, i: int, distance: float) -> float:
+    """What a state may err on a step that has shrunk onto a jump in its rate.
+
+    The time of the jump has only so many digits, so a state that it starts from zero could never
+    meet atol. It is held instead to the size that it will have when next seen.
+    """
+    scale = 0.0
+    for j in range(solver.request.size - solver.request.tallies):
+        scale = max(scale, solver.peak[j])
+    jump = largest(abs(track.rate[i] - track.slope[i]))
+    return min(
+        solver.request.rtol * jump * track.gain[i] * distance / 100, _LOOSEST_ELSEWHERE * scale
+    )
+
+
+@kernel
 def _integral_error(track: Track, i: int) -> float:
     """The error in b I^beta g over the step, if no feedback damped it."""
     rate, slope = track.rate[i], track.slope[i]
@@ -147,7 +165,10 @@ def estimate_error(solver: Solver, track: Track) -> float:
     has_output = distance <= 1
     of_output = of_integral = 0.0
     for i in range(size):
-        tolerance = solver.estimate[i] = _tolerance(solver, track, i, has_output)
+        tolerance = _tolerance(solver, track, i, has_output)
+        if solver.step < 1e-7 * solver.elapsed and track.a[i] == 0:
+            tolerance += _switching_allowance(solver, track, i, distance)
+        solver.estimate[i] = tolerance
         error = _integral_error(track, i)
         solver.correction[i] = complex_ones(0)[0] * error
         if not abs(error) <= of_integral * tolerance:

@@ -33,6 +33,7 @@ def _open_job(solver: Solver) -> None:
     solver.edges = floats_from(notes, NOTES * size)
     solver.atol = floats_from(solver.edges, 2 * solver.request.segments + 1)
     solver.atol_floor = floats_from(solver.atol, size)
+    solver.switch_values = floats_from(solver.atol_floor, size)
 
 
 def advance(address: int, command: int) -> int:

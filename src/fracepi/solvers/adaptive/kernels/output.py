@@ -119,11 +119,13 @@ def watch_step(solver: Solver, track: Track) -> None:
     rtol = solver.request.rtol
     if solver.beyond_pole:
         solver.report.doubts |= BEYOND_POLE
-    for i in range(solver.request.size - solver.request.tallies):
+    states = solver.request.size - solver.request.tallies
+    for i in range(solver.request.size):
         low, high = smallest(track.stage[i]), largest(track.stage[i])
         solver.peak[i] = max(solver.peak[i], high, -low)
         noise = 10 * solver.absolute[i] + 1e-3 * solver.relative[i] * solver.peak[i]
-        if low < min(-noise, solver.lowest[i]):
+        # The polynomial rings on the tiny steps across a switch; a real dip outlasts them.
+        if low < min(-noise, solver.lowest[i]) and solver.step > 1e-6 * solver.elapsed:
             if solver.lowest[i] == 0:
                 lane = 0
                 while track.stage[i][lane] >= -noise:
@@ -131,7 +133,7 @@ def watch_step(solver: Solver, track: Track) -> None:
                 solver.negative_since[i] = solver.stage_times[0][lane]
             solver.lowest[i] = low
             solver.report.doubts |= TURNED_NEGATIVE
-        if solver.fall[i] >= 0:
+        if i < states and solver.fall[i] >= 0:
             solver.highest[i] = max(solver.highest[i], high)
             fall = solver.highest[i] - track.stage[i][LAST]
             if smallest(track.rate[i]) * track.gain[i] < -noise:

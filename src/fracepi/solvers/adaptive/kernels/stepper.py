@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from fracepi.solvers.adaptive.kernels import collocation, control, ladder, memory, output, radau
-from fracepi.solvers.adaptive.kernels.breaks import find_break
+from fracepi.solvers.adaptive.kernels.breaks import find_break, share_before_switch
 from fracepi.solvers.adaptive.kernels.jump import cross_break
 from fracepi.solvers.adaptive.kernels.linear import prepare_eigenvalues
 from fracepi.solvers.adaptive.kernels.system import EPSILON, as_track, clamped, track_address, weigh
@@ -21,6 +21,7 @@ from fracepi.solvers.adaptive.layout import (
 )
 from fracepi.solvers.compiler import kernel
 from fracepi.solvers.lanes import LAST, floats_from, splat
+from fracepi.solvers.records import WIDTH
 
 # A break is known only to rounding, so f is evaluated this many units in the last place from it.
 _MARGIN = 8 * EPSILON
@@ -34,7 +35,9 @@ _CHECKPOINTS = 500
 def _load_track(solver: Solver, track: Track, number: int) -> None:
     request = solver.request
     size = request.size
-    given = floats_from(solver.atol_floor, size + number * request.track_words)
+    given = floats_from(
+        solver.switch_values, (WIDTH + 1) * request.switch_count + number * request.track_words
+    )
     track.has_memory = track.has_weight = track.has_jumps = 0
     for i in range(size):
         track.a[i], track.b[i] = given[4 * i], given[4 * i + 1]
@@ -94,6 +97,8 @@ def _open_stretch(solver: Solver, start: float, first: bool) -> None:
         for i in range(request.size if continuous else 0):
             if track.a[i] > 0:
                 track.base[i] -= track.a[i] * track.slope[i]
+    for i in range(request.size):
+        solver.from_zero[i] = lead.state[i] == 0
     if first:
         output.watch_jump(solver, lead)
     _write_present(solver)
@@ -108,6 +113,7 @@ def begin(solver: Solver) -> None:
     report.evaluations = report.factorisations = 0
     solver.segment = solver.next_output = solver.live_blocks = solver.any_memory = solver.graded = 0
     solver.last_step = solver.wasted_work = 0.0
+    solver.guards_zero = 0
     solver.last_failure, solver.beyond_pole = STEP_UNDERFLOW, 0
     solver.newton, solver.noise_level = request.newton, 0.0
     solver.checkpoint = solver.start = solver.edges[0]
@@ -202,6 +208,7 @@ def _reject(solver: Solver, cause: int, error: float) -> None:
     solver.report.rejected += 1
     solver.failures += 1
     solver.last_failure = cause
+    solver.guards_zero |= cause == NOT_FINITE
     struggling = solver.failures >= 3 or solver.step < 1e-3 * solver.elapsed
     if struggling and solver.newton and lead.has_jumps:
         solver.noise_level = min(max(2 * solver.noise_level, EPSILON), _MOST_NOISE)
@@ -241,6 +248,11 @@ def _attempt_step(solver: Solver) -> None:
     error = control.estimate_error(solver, lead)
     if error > 1:
         _reject(solver, STEP_UNDERFLOW, error)
+        return
+    share = share_before_switch(solver, lead) if solver.request.switch_count else 1.0
+    if share < 1:
+        solver.report.rejected += 1
+        solver.wanted_step = share * solver.step
         return
     solver.wanted_step = control.step_after_acceptance(solver, lead, error)
     _accept(solver, blocks, closes)

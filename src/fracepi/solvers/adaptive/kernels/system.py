@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from fracepi.solvers.adaptive.layout import INTERRUPTED, Solver, Track
 from fracepi.solvers.compiler import kernel, viewer
-from fracepi.solvers.lanes import call_rhs, larger, power, smaller, splat, total
+from fracepi.solvers.lanes import call_rhs, if_below, larger, power, smaller, splat, total
 from fracepi.solvers.records import Lanes, LanesArray, size_of
 
 EPSILON = 2.0**-52
@@ -46,6 +46,12 @@ def evaluate_f(
     """out = f(times, y). After an interruption it does nothing, and the step is abandoned."""
     if solver.report.status == INTERRUPTED:
         return
+    if solver.guards_zero:
+        # A state that dies out in finite time overshoots a little, and S^0.8 has no value there.
+        for i in range(solver.request.size):
+            floor = if_below(y[i], splat(-10 * solver.atol[i]), y[i], splat(0.0))
+            solver.guarded[i] = larger(floor, y[i])
+        y = solver.guarded
     solver.lanes_wanted[0] = lanes
     call_rhs(solver.request.rhs, times, y, track.constants, out, solver.lanes_wanted)
     solver.report.evaluations += lanes

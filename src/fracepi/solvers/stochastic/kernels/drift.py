@@ -2,8 +2,16 @@
 
 from __future__ import annotations
 
-from fracepi.solvers.compiler import kernel, lanewise, primitive
-from fracepi.solvers.lanes import call_rhs, floats_from, lanes_from, larger, smaller, splat
+from fracepi.solvers.compiler import kernel
+from fracepi.solvers.lanes import (
+    call_rhs,
+    floats_from,
+    if_below,
+    lanes_from,
+    larger,
+    smaller,
+    splat,
+)
 from fracepi.solvers.records import WIDTH, Lanes, LanesArray
 from fracepi.solvers.stochastic.layout import STAGES, Walk
 
@@ -12,17 +20,6 @@ _MARGIN = 8 * 2.0**-52
 _NUDGE = 1.5e-8
 _ROW = 2 * STAGES + 4
 _TIME, _GAMMA, _WEIGHT, _ERROR = range(2 * STAGES, _ROW)
-
-
-@primitive(lambda builder, x, y, yes, no: builder.select(builder.fcmp_ordered("<", x, y), yes, no))
-def if_below(first: Lanes, second: Lanes, yes: Lanes, no: Lanes) -> Lanes:
-    """`yes` in the lanes where first < second, and `no` elsewhere, NaN included."""
-    raise NotImplementedError
-
-
-@primitive(lanewise("sqrt"))
-def square_root(vector: Lanes) -> Lanes:
-    raise NotImplementedError
 
 
 @kernel

@@ -7,17 +7,19 @@ import math
 from fracepi.solvers.compiler import kernel, viewer
 from fracepi.solvers.lanes import (
     as_floats,
+    if_below,
     lanes_from,
     larger,
     largest,
     smaller,
     smallest,
     splat,
+    square_root,
     total,
     with_lane,
 )
 from fracepi.solvers.records import WIDTH
-from fracepi.solvers.stochastic.kernels.drift import if_below, square_root, try_step
+from fracepi.solvers.stochastic.kernels.drift import try_step
 from fracepi.solvers.stochastic.layout import (
     ALIVE,
     FINISHED,
