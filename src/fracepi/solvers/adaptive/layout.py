@@ -49,7 +49,8 @@ class Request:
 
     The notes are NOTES rows of one number per state: y(0+), the most negative value, since when,
     and the deepest fall. The inputs are the segments' edges, their choices of constants, atol and
-    its floor; room for each switch's values and side; then for each track (a, b, beta, nu) by state, y0, and its sets of constants.
+    its floor; room for the switches; then for each track (a, b, beta, nu) by state, y0, and its
+    sets of constants.
     """
 
     next_job: int  # bytes from this job to the next; 0 for the last
