@@ -55,17 +55,25 @@ def test_past_drift_follows_a_change_that_the_model_lacks(exact):
     assert result.quantiles["cases"][0, MEDIAN] == pytest.approx(means[70:].sum(), rel=0.07)
 
 
-@pytest.mark.parametrize("form", ["daily", "weekly", "cumulative", "sunday weeks"])
-def test_any_form_of_the_data_gives_the_next_week(local, wave, daily, form):
+def in_form(daily, form):
     by_date = daily.set_index("date")["new_cases"]
-    data = {
+    return {
         "daily": daily,
         "weekly": by_date.resample("W-SAT").sum(),
         "cumulative": by_date.cumsum().rename("cumulative_cases"),
         "sunday weeks": by_date[1:].resample("W-SUN").sum(),
     }[form]
-    last_report = "2021-02-28" if form == "sunday weeks" else AS_OF
-    quantiles = fe.forecast(local, data, as_of=last_report).quantiles["cases"]
+
+
+@pytest.mark.parametrize("form", ["weekly", "cumulative", "sunday weeks"])
+def test_any_form_of_the_data_gives_the_true_future(exact, wave, daily, form):
+    result = fe.forecast(exact, in_form(daily, form), as_of=AS_OF, drift=0)
+    np.testing.assert_allclose(result.quantiles["cases"][:, MEDIAN], weeks_after(wave, 56), 0.1)
+
+
+@pytest.mark.parametrize("form", ["daily", "weekly", "cumulative"])
+def test_the_library_model_covers_the_next_week(local, wave, daily, form):
+    quantiles = fe.forecast(local, in_form(daily, form), as_of=AS_OF).quantiles["cases"]
     assert quantiles[0, LOW] < weeks_after(wave, 56)[0] < quantiles[0, HIGH]
     assert quantiles[0, HIGH] < 5 * quantiles[0, LOW]
     assert (np.diff(quantiles) >= 0).all()
