@@ -212,7 +212,7 @@ def test_which_compartment_has_the_lower_order_can_decide():
 
 def test_mixed_orders_with_a_conserved_total():
     analysis = fe.analyse(textbook("sirs"), fe.Caputo([0.9, 0.7, 0.8]))
-    assert [e.stable for e in analysis.equilibria] == [False, True]
+    assert [e.stable for e in analysis.equilibria] == [False, None]
 
 
 def test_the_artefact_of_bounded_kernels_is_flagged():

@@ -13,7 +13,9 @@ from fracepi._files import PathLike
 from fracepi.analysis import checks, lyapunov
 from fracepi.analysis.anatomy import Anatomy
 from fracepi.analysis.conservation import conservation_findings
+from fracepi.analysis.deaths import death_findings
 from fracepi.analysis.equilibria import Finder, Rest, first_operator
+from fracepi.analysis.footing import first_change, resting_on, starts_noisy, until_change
 from fracepi.analysis.posedness import well_posedness
 from fracepi.analysis.records import (
     Equilibrium,
@@ -56,13 +58,13 @@ def analyse(
         operator: Replaces the model's own. To change only the order, use `values={"order": 0.8}`.
         values: Parameters, initial values, `order` or `fractal`.
         until: The horizon of the contraction condition and the Hyers-Ulam constant. The default is
-            the model's own end, or else 100.
+            the model's own end, or else 100. It is cut short at the model's first change.
     """
     model = as_model(model)
     model = model if operator is None else model.with_operator(operator)
     model = model if values is None else model.with_values(values)
     with np.errstate(all="ignore"):  # Searches and samples stray to where a model has no value.
-        return _analyse(model, _horizon(model, until))
+        return _analyse(model, min(_horizon(model, until), first_change(model)))
 
 
 def _analyse(model: Model, horizon: float) -> Analysis:
@@ -72,28 +74,32 @@ def _analyse(model: Model, horizon: float) -> Analysis:
     operator_findings = list(checks.operator_findings(anatomy))
     mixed = any(finding.code == "mixed-orders" for finding in operator_findings)
     feasible = feasible_region(anatomy, horizon)
-    feasible = feasible._replace(proved=feasible.proved and not mixed)
     positive, negatives = positivity(feasible)
+    invariant = _invariance(feasible, positive, mixed)
     finder = Finder(reproduction)
     rests = finder.search(model._setting)
     equilibria = tuple(
         replace(
             finder.describe(rest, model._setting),
             critical_order=finder.critical_order(rest),
-            lyapunov=_lyapunov(reproduction, feasible, found, rest, rests),
+            lyapunov=_for_ever(
+                model, invariant, _lyapunov(reproduction, feasible, found, rest, rests)
+            ),
         )
         for rest in rests
     )
-    region = _region(feasible, positive, mixed)
+    region = _region(feasible, positive, invariant)
     findings = [
         *conservation_findings(anatomy),
+        *death_findings(anatomy),
         *negatives,
         *found.findings,
         *checks.name_findings(anatomy),
         *checks.time_findings(reproduction),
         *operator_findings,
-        *_equilibrium_findings(model, equilibria, found, finder.complete),
-        *_region_findings(region),
+        *_threshold_findings(reproduction, found, rests),
+        *_equilibrium_findings(model, equilibria, finder.complete),
+        *_region_findings(region, first_change(model)),
     ]
     generations = found.generations
     return Analysis(
@@ -108,7 +114,7 @@ def _analyse(model: Model, horizon: float) -> Analysis:
         equilibria=equilibria,
         findings=tuple(sorted(findings, key=lambda f: _SEVERITIES.index(f.severity))),
         region=region,
-        well_posedness=well_posedness(feasible),
+        well_posedness=well_posedness(feasible, invariant),
         _derivation=found.derivation,
     )
 
@@ -135,6 +141,8 @@ def _lyapunov(
     rests: Sequence[Rest],
 ) -> Lyapunov | None:
     anatomy = reproduction.anatomy
+    if anatomy.rates.jumps_at(rest.state, anatomy.constants):
+        return None
     if rest.state[anatomy.infected].any():
         return lyapunov.volterra_function(region, rest.state, _frozen_at(reproduction, rest))
     if found.generations is None or rest is not rests[0] or not found.generations.new.any():
@@ -143,8 +151,20 @@ def _lyapunov(
     return lyapunov.linear_function(region, rest.state, found.generations, endemic)
 
 
+def _for_ever(model: Model, invariant: Verdict, function: Lyapunov | None) -> Lyapunov | None:
+    """Global stability needs the same equations, and runs within the region, at all times."""
+    if (end := first_change(model)) < math.inf:
+        invariant = Verdict("unknown", f"the model changes at t = {end:g}")
+    if function is None:
+        return None
+    verdict = function.verdict
+    if invariant.status == "unknown" and verdict.status in ("proved", "checked"):
+        verdict = replace(verdict, message="This state is globally stable")
+    return replace(function, verdict=resting_on(invariant, verdict))
+
+
 def _frozen_at(reproduction: Reproduction, rest: Rest) -> Generations | None:
-    """F and V with the uninfected as they are in an endemic state."""
+    """F and V with the uninfected as they are in an equilibrium."""
     anatomy, healthy = reproduction.anatomy, rest.state.copy()
     healthy[anatomy.infected] = 0
     jacobian = anatomy.rates.linearise(healthy, anatomy.constants)[1]
@@ -154,7 +174,20 @@ def _frozen_at(reproduction: Reproduction, rest: Rest) -> Generations | None:
     return Generations(new, transitions, np.asarray(np.linalg.inv(transitions), dtype=float))
 
 
-def _region(feasible: Feasible, positive: Verdict, mixed: bool) -> Region:
+def _invariance(feasible: Feasible, positive: Verdict, mixed: bool) -> Verdict:
+    """Whether runs stay in the region, as far as that is known; if unknown, the reason."""
+    if starts_noisy(feasible.anatomy.model):
+        return Verdict("unknown", "the noise was left out")
+    if mixed:
+        return Verdict("unknown", "compartments that exchange people have different orders")
+    if positive.status == "refuted":
+        return Verdict("unknown", "a compartment can fall below 0")
+    claim = "Runs stay in the feasible region"
+    proved = feasible.proved and positive.status == "proved"
+    return Verdict("proved", claim) if proved else Verdict("checked", claim, SAMPLES)
+
+
+def _region(feasible: Feasible, positive: Verdict, invariant: Verdict) -> Region:
     anatomy = feasible.anatomy
     populations = tuple(
         Population(tuple(anatomy.names[i] for i in members), low, high)
@@ -163,18 +196,12 @@ def _region(feasible: Feasible, positive: Verdict, mixed: bool) -> Region:
     claim = "Each population's total stays within its bounds"
     if unbounded := feasible.unbounded:
         bounded = Verdict("unknown", f"No bound was found for {anatomy.listing(unbounded)}")
-    elif mixed:
-        bounded = Verdict("unknown", f"{claim} only if its compartments share one order")
-    elif positive.status == "refuted":
-        bounded = Verdict("unknown", f"{claim} only while no compartment is below 0")
-    elif feasible.proved and positive.status == "proved":
-        bounded = Verdict("proved", claim)
     else:
-        bounded = Verdict("checked", claim, SAMPLES)
-    return Region(populations, positive, bounded)
+        bounded = resting_on(invariant, Verdict("proved", claim))
+    return Region(populations, *(until_change(anatomy.model, v) for v in (positive, bounded)))
 
 
-def _region_findings(region: Region) -> Iterator[Finding]:
+def _region_findings(region: Region, end: float) -> Iterator[Finding]:
     if region.bounded.status == "unknown":
         return
     parts = []
@@ -184,17 +211,43 @@ def _region_findings(region: Region) -> Iterator[Finding]:
         sign = "=" if population.low == population.high else "≤"
         parts.append(f"{total} {sign} {readable(population.high)}")
     more = " and so on" if len(region.populations) > 4 else ""
+    more += f" until the model changes at t = {end:g}" if end < math.inf else ""
     message = f"The equations keep {'; '.join(parts)}{more} ({region.bounded.label})."
     yield Finding("invariant-region", message)
 
 
-def _equilibrium_findings(
-    model: Model, equilibria: Sequence[Equilibrium], found: Threshold, complete: bool
+def _threshold_findings(
+    reproduction: Reproduction, found: Threshold, rests: Sequence[Rest]
 ) -> Iterator[Finding]:
-    r0 = found.generations.r0 if found.generations else math.inf
-    if r0 < 1 and any(equilibrium.kind == "endemic" for equilibrium in equilibria):
+    """Where R0 is not the threshold that it seems."""
+    anatomy = reproduction.anatomy
+    if found.free is None or found.generations is None:
+        return
+    if anatomy.rates.jumps_at(found.free.state, anatomy.constants):
+        message = (
+            "A rate jumps at the disease-free state. R0 ignores the jump, so it need not tell "
+            "whether a few cases spread."
+        )
+        yield Finding("rate-jumps", message, "warning")
+    healthy = [rest for rest in rests if not rest.state[anatomy.infected].any()]
+    if found.generations.r0 >= 1 or len(healthy) == len(rests):
+        return
+    # An endemic state may instead branch off another state without infection.
+    others = (_frozen_at(reproduction, rest) for rest in healthy[1:])
+    if (highest := max((other.r0 for other in others if other), default=0)) > 1:
+        message = (
+            "R0 is that of the state that the initial values lead to; at another without "
+            f"infection it is {highest:.6g}."
+        )
+        yield Finding("several-disease-free", message, "warning")
+    else:
         message = "There are endemic states although R0 < 1, so that need not end the disease."
         yield Finding("backward-bifurcation", message, "warning")
+
+
+def _equilibrium_findings(
+    model: Model, equilibria: Sequence[Equilibrium], complete: bool
+) -> Iterator[Finding]:
     for equilibrium in equilibria:
         real = [value.real for value in equilibrium.eigenvalues if value.imag == 0]
         if equilibrium.stable and max(real, default=0) > 0:
@@ -207,6 +260,7 @@ def _equilibrium_findings(
             )
     if not complete:
         message = (
-            "There are too many combinations of strains to try; some equilibria may be missing."
+            "There are too many combinations of strains or species to try; some equilibria may "
+            "be missing."
         )
         yield Finding("incomplete-search", message, "warning")

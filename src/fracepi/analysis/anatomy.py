@@ -10,7 +10,7 @@ import numpy as np
 from fracepi.analysis import infection
 from fracepi.analysis.field import Field
 from fracepi.analysis.graphs import classes
-from fracepi.analysis.terms import Algebra
+from fracepi.analysis.terms import Algebra, Monomial
 from fracepi.analysis.transfers import Matching, Transfer, declared_transfers
 from fracepi.errors import ModelError
 from fracepi.model.dependencies import reached_from
@@ -140,6 +140,19 @@ class Anatomy:
         gains = {i: [t for t in self.equations[i] if t.number > 0] for i in self.uninfected}
         return [i for i, terms in gains.items() if terms and all(i in dict(t.shape) for t in terms)]
 
+    @cached_property
+    def meals(self) -> dict[Monomial, int]:
+        """The shapes by which a predator or an immune cell grows on what it removes, and which."""
+        infected = set(self.infected)
+        remainders = {term.shape for t in self.transfers if t.partial for term in t.terms}
+        return {
+            term.shape: t.target
+            for t in self.transfers
+            if t.source is not None and t.target is not None and t.target not in infected
+            for term in t.terms
+            if term.shape in remainders and {t.source, t.target} <= self.algebra.drivers(term)
+        }
+
     def listing(self, states: Collection[int]) -> str:
         """Compartments' names for a message."""
         names = [self.names[i] for i in sorted(states)]
@@ -151,8 +164,7 @@ class Anatomy:
     def _transfers(self, infected: Collection[int]) -> list[Transfer]:
         if self.structure.flows:
             return declared_transfers(self.algebra)
-        values = self.algebra.values(self.constants)
-        return Matching(self.algebra, values, infected).transfers(self.tallies)
+        return Matching(self.algebra, self.constants, infected).transfers(self.tallies)
 
     def _unlisted(self) -> ModelError:
         infectious = infection.infectious_states(self.algebra, self.transfers)

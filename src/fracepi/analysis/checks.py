@@ -60,7 +60,9 @@ def time_findings(reproduction: Reproduction) -> Iterator[Finding]:
         for time, constants in setting.schedule[1:7]:
             with suppress(Undefined):
                 later.append(f"{reproduction.r0(constants, setting.initial):.6g} from t = {time:g}")
-        message = "Values change during a run; those at t = 0 were analysed."
+        message = (
+            "Values change during a run; those at t = 0 were analysed, up to the first change."
+        )
         yield Finding("changes", message + (f" R0 becomes {', '.join(later)}." if later else ""))
     if not isinstance(setting.operator, Deterministic):
         part = "its first piece, " if isinstance(setting.operator, Piecewise) else ""
@@ -164,5 +166,5 @@ def _unused_parameters(anatomy: Anatomy) -> list[str]:
 def _unlisted_spreaders(anatomy: Anatomy) -> set[int]:
     healthy = set(anatomy.uninfected)
     among = [t for t in anatomy.transfers if t.source in healthy and t.target in healthy]
-    targets = {transfer.target for transfer in among}
+    targets = {transfer.target for transfer in among} - set(anatomy.meals.values())
     return {i for i in infectious_states(anatomy.algebra, among) if i in targets}

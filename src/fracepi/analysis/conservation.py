@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from fracepi.analysis.anatomy import Anatomy
 from fracepi.analysis.records import Finding
 from fracepi.analysis.terms import Term, alone, merge, net_weights
-from fracepi.analysis.transfers import Transfer, birth_atoms, is_birth, related
+from fracepi.analysis.transfers import Transfer, birth_atoms, is_birth, is_yield, related
 from fracepi.model.evaluate import to_text
 
 
@@ -58,6 +58,11 @@ class _Ledger:
         term = transfer.terms[0]
         drivers = self._algebra.drivers(term)
         repeats = self._elsewhere(term, state)
+        losses = (other for other in repeats if other.number < 0)
+        if state in self._alone and any(is_yield(term, loss, self._values) for loss in losses):
+            return True
+        if transfer.partial and term.shape in self._anatomy.meals:
+            return True
         if state in self._alone and state in self._anatomy.tallies:
             return (
                 not drivers
@@ -77,7 +82,7 @@ class _Ledger:
             return True
         term = transfer.terms[0]
         met = self._algebra.drivers(term) - {state}
-        if not met or is_birth(term, self._births):
+        if not met or is_birth(term, self._births) or term.shape in self._anatomy.meals:
             return True
         crowding = term._replace(number=-term.number, shape=merge(alone(state), alone(state)))
         predation = not met & set(self._anatomy.infected) and state not in self._anatomy.infected

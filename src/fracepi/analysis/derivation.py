@@ -18,7 +18,7 @@ def own_symbol(letter: str, below: str, above: str = "") -> Symbol:
 @dataclass(frozen=True)
 class StrainFormula:
     whole: Expression
-    """In the parameters alone."""
+    """In the parameters, and any disease-free value for which no formula was found."""
     routes: Mapping[str, Expression]
     steps: tuple[tuple[Expression, Expression], ...]
     """The same as short equations, which may read disease-free values such as S*."""
@@ -32,12 +32,12 @@ class Derivation:
     new: Sequence[Sequence[Expression]] = ()
     transitions: Sequence[Sequence[Expression]] = ()
     strains: tuple[StrainFormula | None, ...] = ()
-    numeric: tuple[str, ...] = ()
-    """The compartments whose disease-free value stands in the formulas as a number."""
+    unsolved: tuple[str, ...] = ()
+    """The compartments whose disease-free value stands in the formulas as a symbol."""
 
     @property
     def r0(self) -> Expression | None:
         parts = [strain.whole for strain in self.strains if strain is not None]
-        if not parts or len(parts) < len(self.strains):
+        if self.unsolved or not parts or len(parts) < len(self.strains):
             return None
         return Call("max", tuple(parts)) if len(parts) > 1 else parts[0]

@@ -57,6 +57,8 @@ class Settler:
             raise self._imported(rates)
         if not rates[self._moving].any():
             moving = jacobian[self._block]
+            if self._affine and moving.any() and _grows(moving, jacobian):
+                raise self._growth(moving, np.ones(len(moving)))
             free = left_null_space(moving, jacobian).shape[1] if moving.any() else len(moving)
             return DiseaseFree(state, jacobian, free)
         if not self._affine:
@@ -85,11 +87,10 @@ class Settler:
         matrix, now = jacobian[self._block], state[self._moving]
         inflow = rates[self._moving] - matrix @ now
         kept = left_null_space(matrix, jacobian)
-        eigenvalues = np.linalg.eigvals(matrix)
         scale = max(np.abs(matrix).max(), _rounding_scale(jacobian))
         drift = np.abs(kept.T @ rates[self._moving])
         noise = 1e-12 * (np.abs(kept.T) @ (scale * now + np.abs(matrix) @ now + np.abs(inflow)))
-        if eigenvalues.real.max() > _SINGULAR * scale or (drift > noise).any():
+        if _grows(matrix, jacobian) or (drift > noise).any():
             raise self._growth(matrix, rates[self._moving])
         projector = scale * (kept @ kept.T)
         limit = state.copy()
@@ -174,6 +175,11 @@ class Settler:
 def _none(reason: str, growing: Sequence[int] = ()) -> Undefined:
     message = f"there is no disease-free state: without infection, {reason}"
     return Undefined(message, "no-disease-free-state", growing)
+
+
+def _grows(matrix: Array, jacobian: Array) -> bool:
+    scale = max(np.abs(matrix).max(), _rounding_scale(jacobian))
+    return bool(np.linalg.eigvals(matrix).real.max() > _SINGULAR * scale)
 
 
 def _rounding_scale(jacobian: Array) -> float:

@@ -25,6 +25,7 @@ from fracepi.solvers.problem import Array
 
 _MOST_STARTS = 48
 _MOST_STRAIN_SETS = 64
+_MOST_BREEDERS = 4  # whose absences are tried in every combination
 _WORK = 1_500_000  # compartments times shapes times starts, over all sets of strains
 
 
@@ -36,6 +37,8 @@ class Rest(NamedTuple):
     """How many eigenvalues are 0 because the equilibrium is one of a continuum."""
     isolated: bool = True
     """Whether it is alone among the states with the same unchanging totals."""
+    adrift: bool = False
+    """Whether such a total spans different orders, so that runs do not keep it."""
 
 
 def first_operator(operator: Operator) -> Deterministic:
@@ -65,8 +68,10 @@ class Finder:
             if len(self._seeds) >= most_sets:
                 break
             self._seeds.append([i for strain in chosen for i in strain])
-        self.complete = len(self._seeds) >= 2 ** len(seeds) - 1
-        """Whether every combination of strains is tried."""
+        self.complete = (
+            len(self._seeds) >= 2 ** len(seeds) - 1 and len(anatomy.breeders) <= _MOST_BREEDERS
+        )
+        """Whether every combination of strains, predators and immune responses is tried."""
         self._starts = int(np.clip(_WORK // (effort * len(self._seeds)), 6, _MOST_STARTS))
 
     def search(self, setting: Setting, near: Sequence[Rest] = ()) -> list[Rest]:
@@ -88,7 +93,9 @@ class Finder:
                     found.append(Rest(state, len(balance.laws) + dimension, not dimension))
         first = int(free is not None)
         found[first:] = sorted(found[first:], key=self._rank)
-        return found
+        equations = first_operator(setting.operator)._coefficients(self._anatomy.size)
+        adrift = any(len({equations[i] for i in np.flatnonzero(law)}) > 1 for law in balance.laws)
+        return [rest._replace(adrift=adrift) for rest in found]
 
     def describe(self, rest: Rest, setting: Setting) -> Equilibrium:
         anatomy = self._anatomy
@@ -112,17 +119,22 @@ class Finder:
             )
         if not np.isfinite(jacobian[self._live]).all():
             return replace(plain, notes=("The equations have no derivative here.",))
+        if anatomy.rates.jumps_at(rest.state, setting.schedule[0][1]):
+            return replace(plain, notes=("A rate jumps here, so the linearisation cannot decide.",))
         equations = first_operator(setting.operator)._coefficients(anatomy.size)
         values = stability.spectrum(jacobian[self._live], rest.neutral)
         stable = stability.is_stable(
             jacobian[self._live], rest.neutral, [equations[i] for i in anatomy.live]
         )
+        stable = None if stable and rest.adrift else stable
         notes = tuple(self._notes(rest, list(growing), stable))
         return replace(plain, stable=stable, eigenvalues=tuple(values.tolist()), notes=notes)
 
     def critical_order(self, rest: Rest) -> float | None:
         """If rates depend on the order, the equilibrium is followed as they change."""
         anatomy = self._anatomy
+        if anatomy.rates.jumps_at(rest.state, anatomy.constants):
+            return None
         last = [rest]
 
         @cache
@@ -164,8 +176,11 @@ class Finder:
         anatomy = self._anatomy
         healthy = (base > 0) | (np.array(balance.initial) > 0)
         healthy[anatomy.infected] = False
+        healthy[anatomy.breeders] = True
         only_one = free is not None and (anatomy.affine_without_infection or free.free > 0)
         groups = [*anatomy.populations, *([i] for i in anatomy.breeders)][:8]
+        several = anatomy.breeders[-_MOST_BREEDERS:]
+        groups += [list(c) for k in range(2, len(several) + 1) for c in combinations(several, k)]
         # A population that only reproduces, as under logistic growth, can also be absent.
         absences = (
             [[], *groups, list(range(anatomy.size))] if anatomy.breeders or not only_one else [[]]
@@ -192,7 +207,10 @@ class Finder:
         starts = scales * 10 ** np.random.default_rng(2).uniform(-4, 0, (count, size))
         prevalence = np.logspace(-0.5, -8, count // 2)[:, None]
         starts[: count // 2] = np.where(base > 0, base, scales * prevalence)
-        return starts
+        if self._anatomy.affine_without_infection:
+            return starts
+        # Under crowding, a population's capacity may lie far above where it starts.
+        return np.concatenate([starts, scales * 10.0 ** np.array([[1], [2], [4], [8]])])
 
     def _rank(self, rest: Rest) -> tuple[int, list[bool], float]:
         absent = [not rest.state[strain].any() for strain in self.strains]
@@ -225,8 +243,11 @@ class Finder:
         if growing:
             yield f"Here {', '.join(growing)} goes on counting at a steady rate."
         if rest.neutral:
-            which = "the one that the initial values select" if rest.isolated else "only an example"
+            selected = rest.isolated and not rest.adrift
+            which = "the one that the initial values select" if selected else "only an example"
             zeros = "1 zero eigenvalue" if rest.neutral == 1 else f"{rest.neutral} zero eigenvalues"
             yield f"It lies in a continuum of equilibria and is {which}; {zeros} set aside."
-        if stable is None:
+        if rest.adrift:
+            yield "Its total spans different orders, so runs do not keep it and may end elsewhere."
+        elif stable is None:
             yield "An eigenvalue lies on the edge of stability, so the linearisation cannot decide."

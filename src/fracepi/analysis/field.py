@@ -195,6 +195,16 @@ class Field:
         jacobian[..., self._rows, self._columns] = results[..., count:]
         return results[..., :count], jacobian
 
+    def jumps_at(self, state: Array, constants: Sequence[float]) -> bool:
+        """Whether a value leaps as one compartment moves from here, staying at 0 or more."""
+        if not self.tape.jumps:
+            return False
+        values, jacobian = self.linearise(state, constants)
+        nudges = 1e-9 * (state.max() or 1.0) * np.eye(len(state))
+        nearby = np.maximum(np.concatenate([state + nudges, state - nudges]), 0)
+        smooth = 1e3 * nudges.max() * np.abs(jacobian).max()
+        return bool((np.abs(self.values(nearby, constants) - values) > smooth).any())
+
     @cached_property
     def _values(self) -> _Program:
         return _Program(self.tape, self.tape.results)

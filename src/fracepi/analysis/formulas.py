@@ -53,17 +53,14 @@ def derive(
     shop = Workshop(anatomy.structure.constants, values)
     symbols = starred_state(shop, reproduction, free)
     known = solved_state(shop, anatomy, free, symbols)
-    filled = [
-        known[i]
-        if i in known
-        else symbol
-        if symbol == 0
-        else shop.leaf(Number(free.state[i].item()))
-        for i, symbol in enumerate(symbols)
-    ]
+    filled = [known.get(i, symbol) for i, symbol in enumerate(symbols)]
     state = {anatomy.names[i]: shop.tree(known[i]) for i in sorted(known)}
     try:
         general, specific = (_matrices(shop, reproduction, at) for at in (symbols, filled))
+        specific = (
+            specific[0],
+            _filled_in(shop, general[1], specific[1], {symbols[i]: known[i] for i in known}),
+        )
     except OutOfReach:
         return Derivation(state)
     names = [anatomy.names[i] for i in anatomy.infected]
@@ -79,9 +76,25 @@ def derive(
             routes = {names[j]: formula for j, formula in solved.routes.items()}
             strains[at] = StrainFormula(solved.whole, routes, tuple(steps))
     new, transitions = ([[shop.tree(x) for x in row] for row in matrix] for matrix in general)
-    read = frozenset[str]().union(*(names_in(x) for row in new + transitions for x in row))
-    numeric = [name for name in anatomy.names if starred(name) in read and name not in state]
-    return Derivation(state, new, transitions, tuple(strains), tuple(numeric))
+    read = frozenset[str]().union(*(names_in(strain.whole) for strain in strains if strain))
+    unsolved = [name for name in anatomy.names if starred(name) in read]
+    return Derivation(state, new, transitions, tuple(strains), tuple(unsolved))
+
+
+def _filled_in(
+    shop: Workshop, general: Matrix, direct: Matrix, state: dict[Formula, Formula]
+) -> Matrix:
+    """V with the state put in after F has cancelled from it, which it might not do afterwards.
+
+    Substitution does not reach inside a call, so an entry with the state in one is `direct`'s.
+    """
+    stars = frozenset[str]().union(*(names_in(shop.tree(symbol)) for symbol in state))
+
+    def fill(entry: Formula, otherwise: Formula) -> Formula:
+        filled = shop.tidy(entry.xreplace(state))
+        return otherwise if names_in(shop.tree(filled)) & stars else filled
+
+    return [list(map(fill, *rows)) for rows in zip(general, direct, strict=True)]
 
 
 def _matrices(

@@ -48,7 +48,7 @@ def complete_infected(
         found = set()
         for term, size in zip(terms, sizes.values(state, constants), strict=True):
             if size > 0 and (drivers := algebra.drivers(term) - infected):
-                found.add(min(drivers, key=lambda i: (initial[i], -i)))
+                found.add(_likeliest_carrier(anatomy, term, drivers, infected))
         if not found:
             return None
         infected |= found
@@ -58,6 +58,24 @@ def complete_infected(
     }
     added = infected - set(listed)
     return None if any(initial[i] > seeds and i in susceptible for i in added) else infected
+
+
+def _likeliest_carrier(
+    anatomy: Anatomy, term: Term, drivers: Collection[int], infected: set[int]
+) -> int:
+    """Of those that meet in a term, the one that it does not use up and that the infected fill.
+
+    Size decides last, since bacteria may well outnumber people.
+    """
+
+    def unlikeliness(state: int) -> tuple[bool, bool, float, int]:
+        own = anatomy.equations[state]
+        used_up = any(other.number < 0 and other.shape == term.shape for other in own)
+        gains = [anatomy.algebra.drivers(other) for other in own if other.number > 0]
+        filled = any(met & infected for met in gains) and all(gains)
+        return used_up, not filled, anatomy.initial[state], -state
+
+    return min(drivers, key=unlikeliness)
 
 
 def infectious_states(algebra: Algebra, transfers: Sequence[Transfer]) -> set[int]:
@@ -91,12 +109,28 @@ def new_infections(anatomy: Anatomy) -> list[Transfer]:
         for transfer in arriving
         if transfer.source is None
         and transfer not in by_contact
+        and not is_reversed_death(anatomy, transfer)
         and any(
             _is_vertical(anatomy, term, is_birth(term, births), transfer.target in entries)
             for term in transfer.terms
         )
     ]
     return by_contact + by_birth
+
+
+def is_reversed_death(anatomy: Anatomy, transfer: Transfer) -> bool:
+    """Whether X gains mu*X, and does not lose it, where its fellows die at that rate."""
+    state, term = transfer.target, transfer.terms[0] if len(transfer.terms) == 1 else None
+    if transfer.source is not None or state is None or term is None or term.shape != alone(state):
+        return False
+    if not term.coefficient or term.number < 0 or -term in anatomy.equations[state]:
+        return False
+    fellows = next(members for members in anatomy.populations if state in members)
+    return any(
+        term._replace(shape=alone(death.source)) in death.terms
+        for death in anatomy.transfers
+        if death.target is None and death.source is not None and death.source in fellows
+    )
 
 
 def _contacts(algebra: Algebra, transfer: Transfer) -> set[int]:

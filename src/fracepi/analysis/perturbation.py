@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fracepi.analysis.anatomy import Anatomy
 from fracepi.analysis.equilibria import first_operator
+from fracepi.analysis.footing import first_change
 from fracepi.analysis.posedness import from_log, log_hyers_ulam
 from fracepi.analysis.records import WellPosedness
-from fracepi.errors import InputError, NumericalError
+from fracepi.errors import FracepiWarning, InputError, NumericalError
 from fracepi.model.evaluate import evaluate
 from fracepi.model.expression import names_in
 from fracepi.model.model import Model
@@ -39,6 +42,7 @@ def perturbation_bound(
         raise InputError(
             "the perturbation must be 0 or more and must never decrease; give a bound on it that is"
         )
+    _require_covered(model, posedness, float(t.max()))
     operator, bounds = first_operator(model.operator), []
     for time in t.tolist():
         log = None
@@ -48,7 +52,23 @@ def perturbation_bound(
             reason = posedness.verdicts["hyers_ulam"].message
             raise NumericalError(f"there is no Hyers-Ulam-Rassias bound. {reason}")
         bounds.append(size * from_log(log) if (size := size_at(time)) else 0.0)
+    if (verdict := posedness.verdicts["hyers_ulam"]).status == "unknown":
+        message = f"This bound holds only while runs stay in the feasible region. {verdict.message}"
+        warnings.warn(message, FracepiWarning, stacklevel=3)
     return np.array(bounds)
+
+
+def _require_covered(model: Model, posedness: WellPosedness, last: float) -> None:
+    """The Lipschitz constant is that of the values at t = 0, or of the times that were sampled."""
+    if last > (end := first_change(model)):
+        raise InputError(
+            f"the model changes at t = {end:g}, where the bound ends; give earlier times"
+        )
+    if last > posedness.horizon and Anatomy(model).reads_time:
+        raise InputError(
+            f"the rates depend on t and were bounded up to t = {posedness.horizon:g}; analyse "
+            f"with until={last:g}"
+        )
 
 
 def _as_function(perturbation: Perturbation, model: Model) -> Callable[[float], float]:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fracepi.analysis.equilibria import first_operator
 from fracepi.analysis.estimates import Estimates
+from fracepi.analysis.footing import resting_on
 from fracepi.analysis.records import Verdict, WellPosedness
 from fracepi.analysis.region import SAMPLES, Feasible
 from fracepi.operators import Deterministic
@@ -70,7 +72,14 @@ def from_log(value: float) -> float:
     return math.exp(value) if value < _LARGEST_LOG else math.inf
 
 
-def well_posedness(region: Feasible) -> WellPosedness:
+def well_posedness(region: Feasible, invariant: Verdict) -> WellPosedness:
+    """No verdict is stronger than `invariant`, which says whether runs stay in the region."""
+    found = _on_region(region)
+    verdicts = {name: resting_on(invariant, verdict) for name, verdict in found.verdicts.items()}
+    return replace(found, verdicts=verdicts)
+
+
+def _on_region(region: Feasible) -> WellPosedness:
     anatomy, horizon = region.anatomy, region.horizon
     operator, size = first_operator(anatomy.model.operator), anatomy.size
     slopes, states = _sampled_slopes(region)

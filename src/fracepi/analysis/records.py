@@ -50,7 +50,15 @@ class Verdict:
         checked = f"checked on {self.samples or 0:,} samples"
         return {"proved": "proved symbolically", "checked": checked}.get(self.status, self.status)
 
+    @property
+    def _claim(self) -> str:
+        """The message within a sentence. A first word of one letter is a symbol."""
+        symbol = self.message[1:2] == " "
+        return self.message if symbol else self.message[:1].lower() + self.message[1:]
+
     def __str__(self) -> str:
+        if self.status == "refuted":
+            return f"A state was found that refutes the claim that {self._claim}"
         return f"{self.message} ({self.label})"
 
 

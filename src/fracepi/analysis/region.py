@@ -79,20 +79,41 @@ def feasible_region(anatomy: Anatomy, horizon: float) -> Feasible:
 def positivity(region: Feasible) -> tuple[Verdict, list[Finding]]:
     """Whether each compartment's rate is 0 or more wherever that compartment is empty."""
     anatomy, estimates = region.anatomy, Estimates(region.anatomy)
-    doubtful = []
+    doubtful, singular = [], _singular(region)
     for state, terms in enumerate(anatomy.equations):
         lasting = (term for term in terms if dict(term.shape).get(state, 0) <= 0)
         weights = estimates.weights(lasting).items()
-        if not all(weight > 0 and estimates.never_negative(shape) for shape, weight in weights):
+        if state in singular or not all(
+            weight > 0 and estimates.never_negative(shape) for shape, weight in weights
+        ):
             doubtful.append(state)
     claim = "No compartment loses people while it is empty"
     if not doubtful:
         return Verdict("proved", claim), []
-    faults = [(i, *fault) for i in doubtful if (fault := _drained(region, i)) is not None]
+    drains = (
+        (i, _drained(region, i) or (_emptied(region, i) if i in singular else None))
+        for i in doubtful
+    )
+    faults = [(i, *fault) for i, fault in drains if fault is not None]
     if not faults:
         return Verdict("checked", claim, SAMPLES), []
     findings = [_negative(anatomy, *fault) for fault in faults]
     return Verdict("refuted", claim, point=anatomy.by_name(faults[0][1])), findings
+
+
+def _singular(region: Feasible) -> set[int]:
+    """Compartments with a loss such as v*S/(S + R), whose divisor may vanish along with them."""
+    anatomy, atoms = region.anatomy, region.anatomy.algebra.atoms
+    # Only whether the rate per head is finite matters, so any ceiling will do where none is known.
+    estimates = Estimates(anatomy, region.groups, np.full(anatomy.size, 1e15))
+    found = set()
+    for state, terms in enumerate(anatomy.equations):
+        for shape in {t.shape for t in terms if t.number < 0 and dict(t.shape).get(state, 0) > 0}:
+            below = tuple((a, n) for a, n in shape if n < 0 and state in atoms[a].states)
+            above = tuple((a, n) for a, n in shape if n > 0 and a < anatomy.size)
+            if below and estimates.largest(merge(merge(above, below), ((state, -1),))) == math.inf:
+                found.add(state)
+    return found
 
 
 def _with_proved_groups(region: Feasible) -> Feasible:
@@ -166,6 +187,17 @@ def _drained(region: Feasible, empty: int) -> tuple[Array, float] | None:
     return states[simplest], float(times[simplest])
 
 
+def _emptied(region: Feasible, state: int) -> tuple[Array, float] | None:
+    """A state and a time at which next to nobody is left in the compartment, and it still falls."""
+    states, times = region.sample()
+    members = next(members for members in region.anatomy.populations if state in members)
+    fellows = states[:, [i for i in members if i != state]].sum(axis=1)
+    states[:, state] = 1e-100 * fellows
+    rates = region.rates(states, times)
+    falling = np.flatnonzero((fellows > 0) & (rates[:, state] < -region.rounding(states, rates)))
+    return (states[falling[0]], float(times[falling[0]])) if falling.size else None
+
+
 def _negative(anatomy: Anatomy, empty: int, state: Array, time: float) -> Finding:
     name = anatomy.names[empty]
     flows = [
@@ -185,6 +217,8 @@ def _negative(anatomy: Anatomy, empty: int, state: Array, time: float) -> Findin
         if flow.source == empty
         else "check its sign and its parameters"
     )
+    if state[empty]:
+        remedy = "its divisor vanishes too, so add a small constant to that"
     return Finding(
         "negative",
         f"{name} can turn negative: {where} drains it even when it is empty; {remedy}.",

@@ -79,7 +79,7 @@ class Analysis:
             self.model.compartments
         ):
             raise InputError(f"give a run of {self.model.name}, as fe.simulate returns it")
-        return effective_numbers(Reproduction(Anatomy(run.model)), run)
+        return effective_numbers(Anatomy(run.model), run)
 
     def bifurcation(self, parameter: str, values: ArrayLike | None = None) -> Bifurcation:
         """The equilibria at each of `values`; by default from near 0 to twice the model's own."""

@@ -66,13 +66,16 @@ def perron(matrix: Array) -> tuple[float, Array]:
     return float(values[leading].real) + 0.0, np.where(vector > 1e-13, vector, 0.0)
 
 
-def elasticities(reproduction: Reproduction, r0: float) -> dict[str, float]:
-    """(p / R0) dR0/dp for each parameter, and for the order if the model reads it."""
+def elasticities(reproduction: Reproduction, r0: float, rising: bool) -> dict[str, float]:
+    """(p / R0) dR0/dp for each parameter, and for the order if the model reads it.
+
+    `rising` asks for the derivative from above, as a corner of R0 needs.
+    """
     anatomy = reproduction.anatomy
     structure, found = anatomy.structure, {}
     for name, value in zip(structure.constants, anatomy.constants, strict=True):
         if name in anatomy.used and value:
-            slope = _slope(lambda factor: reproduction({name: value * factor}))  # noqa: B023
+            slope = _slope(lambda factor: reproduction({name: value * factor}), rising)  # noqa: B023
             if slope is not None:
                 found[name] = round(slope / r0, 8) + 0.0
         elif name in structure.parameters:
@@ -80,8 +83,8 @@ def elasticities(reproduction: Reproduction, r0: float) -> dict[str, float]:
     return found
 
 
-def _slope(scaled: Callable[[float], float]) -> float | None:
-    for stencil in _STENCILS:
+def _slope(scaled: Callable[[float], float], rising: bool) -> float | None:
+    for stencil in _STENCILS[::-1] if rising else _STENCILS:
         try:
             return sum(weight * scaled(1 + k * _STEP) for k, weight in stencil.items()) / _STEP
         except InputError:

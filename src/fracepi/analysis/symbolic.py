@@ -83,7 +83,7 @@ class Workshop:
     def tidy(self, formula: Formula) -> Formula:
         """The formula with each sum in it factored, where that is cheap and makes it shorter."""
         if formula.is_Mul:
-            return sympy.Mul(*map(self.tidy, formula.args))
+            return _with_like_signs(sympy.Mul(*map(self.tidy, formula.args)))
         if formula.is_Pow:
             return self.tidy(formula.base) ** formula.exp
         if not formula.is_Add or all(term.is_Atom for term in formula.args):
@@ -93,14 +93,15 @@ class Workshop:
                 raise OutOfReach
             plain = sympy.Add(*map(self.tidy, formula.args))
             forms = [common_factors_out(sympy.Add.make_args(plain))]
-            if (
-                len(self._tidied) < _MOST_FACTORINGS
-                and len(plain.free_symbols) <= _MOST_SYMBOLS_TO_FACTOR
-                and max(_expanded_terms(plain)) <= _MOST_TERMS_TO_FACTOR
-            ):
+            if len(self._tidied) < _MOST_FACTORINGS and is_factorable(plain):
                 forms.append(sympy.factor(plain))
             self._tidied[formula] = min(forms, key=_tree_size)
         return self._tidied[formula]
+
+    def cancelled(self, formula: Formula) -> Formula:
+        """The tidy formula, or the same as one fraction in lowest terms if that is no longer."""
+        tidy = self.tidy(formula)
+        return min(sympy.factor(tidy), tidy, key=_tree_size) if is_factorable(tidy) else tidy
 
     def tree(self, formula: Formula) -> Expression:
         """Our own tree, with gains before losses in each sum and each bracket positive."""
@@ -145,6 +146,21 @@ class Workshop:
         value = float(evaluate(call, self.values))
         fixed = all(x.is_Number for x in operands) or (name == "pow" and operands[0] == 0)
         return self.number(value) if fixed and value.is_integer() else self.leaf(call)
+
+
+def is_factorable(formula: Formula) -> bool:
+    """Whether factoring it is cheap."""
+    few = len(formula.free_symbols) <= _MOST_SYMBOLS_TO_FACTOR
+    return few and max(_expanded_terms(formula)) <= _MOST_TERMS_TO_FACTOR
+
+
+def _with_like_signs(product: Formula) -> Formula:
+    """The product with one sign for each bracket, so that (a + b)/(-a - b) cancels."""
+    factors = []
+    for base, n in (factor.as_base_exp() for factor in sympy.Mul.make_args(product)):
+        flips = base.is_Add and base.could_extract_minus_sign()
+        factors += [sympy.Integer(-1) ** n, (-base) ** n] if flips else [base**n]
+    return sympy.Mul(*factors)
 
 
 def common_factors_out(terms: Sequence[Formula]) -> Formula:

@@ -14,8 +14,8 @@ from fracepi.analysis.field import DerivativeTape
 from fracepi.analysis.graphs import sparse_basis
 from fracepi.analysis.infection import generic_constants
 from fracepi.analysis.reproduction import Reproduction
-from fracepi.analysis.symbolic import Formula, OutOfReach, Workshop
-from fracepi.model.expression import Symbol, names_in
+from fracepi.analysis.symbolic import Formula, OutOfReach, Workshop, is_factorable
+from fracepi.model.expression import Call, Symbol, names_in
 
 _MOST_UNKNOWNS = 24
 _ZERO = sympy.Integer(0)
@@ -58,7 +58,7 @@ def solved_state(
         return {}
     stars = {starred(name) for name in anatomy.names}
     return {
-        unknowns[symbol]: formula
+        unknowns[symbol]: shop.cancelled(formula)
         for symbol, formula in solved.items()
         if not names_in(shop.tree(formula)) & stars
     }
@@ -87,13 +87,15 @@ def _totals(
 def _eliminate(
     shop: Workshop, equations: list[Formula], unknowns: list[Formula]
 ) -> dict[Formula, Formula]:
-    """Solve one equation at a time for an unknown in which it is linear, simplest first."""
+    """Solve one equation at a time for an unknown that it can be solved for, simplest first."""
     solved: dict[Formula, Formula] = {}
     while equations and unknowns:
         equations.sort(key=lambda equation: len(equation.free_symbols.intersection(unknowns)))
         equation = equations.pop(0)
         for unknown in unknowns:
             root = _root(shop, equation, unknown)
+            if root is None and equation.free_symbols.intersection(unknowns) == {unknown}:
+                root = _root_of_factor(shop, equation, unknown)
             if root is not None:
                 equations = [shop.tidy(other.xreplace({unknown: root})) for other in equations]
                 solved = {s: shop.tidy(f.xreplace({unknown: root})) for s, f in solved.items()}
@@ -112,6 +114,25 @@ def _root(shop: Workshop, equation: Formula, unknown: Formula) -> Formula | None
         slope = form.diff(unknown)
         if slope != 0 and not slope.has(unknown):
             root = -form.xreplace({unknown: _ZERO}) / slope
+            if math.isclose(shop.value(root), shop.value(unknown), rel_tol=1e-8):
+                return shop.tidy(root)
+    return None
+
+
+def _root_of_factor(shop: Workshop, equation: Formula, unknown: Formula) -> Formula | None:
+    """The same from the linear and quadratic factors of an equation's numerator."""
+    if not is_factorable(equation):
+        return None
+    for factor, _ in sympy.factor_list(sympy.together(equation).as_numer_denom()[0])[1]:
+        roots = []
+        match sympy.Poly(factor, unknown).all_coeffs():
+            case [b, c]:
+                roots = [-c / b]
+            case [a, b, c]:
+                b, c = shop.tidy(-b / a), shop.tidy(-c / a)  # x^2 = b x + c
+                spread = shop.leaf(Call("sqrt", (shop.tree(b**2 + 4 * c),)))
+                roots = [(b + spread) / 2, (b - spread) / 2]
+        for root in roots:
             if math.isclose(shop.value(root), shop.value(unknown), rel_tol=1e-8):
                 return shop.tidy(root)
     return None

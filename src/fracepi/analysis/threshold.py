@@ -12,6 +12,7 @@ from fracepi.analysis.records import Finding, Route, Strain
 from fracepi.analysis.reproduction import Generations, Reproduction
 from fracepi.model.evaluate import to_text
 
+_TIE = 1e-4
 _MOST_INFECTED_IN_FORMULAS = 24
 _MOST_WORK_ON_ELASTICITIES = 3e7  # parameters times compartments squared
 
@@ -45,7 +46,8 @@ def threshold(reproduction: Reproduction) -> Threshold:
 
         with suppress(RecursionError):  # Calls nested by the hundred have no readable formula.
             found.derivation = derive(reproduction, free, cycles, [value for value, _ in split])
-    formulas = found.derivation.strains or (None,) * len(cycles)
+    in_parameters = () if found.derivation.unsolved else found.derivation.strains
+    formulas = in_parameters or (None,) * len(cycles)
     found.strains = tuple(
         _strain(reproduction, *parts) for parts in zip(cycles, split, formulas, strict=True)
     )
@@ -53,7 +55,14 @@ def threshold(reproduction: Reproduction) -> Threshold:
         message = "There are too many parameters to find each one's elasticity; use `sensitivity`."
         found.findings.append(Finding("no-elasticities", message))
     elif generations.r0 > 0:
-        found.elasticities = strains.elasticities(reproduction, generations.r0)
+        tied = [s.name for s in found.strains if s.value > (1 - _TIE) * generations.r0]
+        found.elasticities = strains.elasticities(reproduction, generations.r0, len(tied) > 1)
+        if len(tied) > 1:
+            message = (
+                f"The strains {' and '.join(tied[:4])} tie for R0, which therefore has a corner. "
+                "The elasticities are those for a rise in each parameter."
+            )
+            found.findings.append(Finding("tied-strains", message))
     found.findings += _caveats(reproduction, found, free)
     return found
 
@@ -99,12 +108,14 @@ def _failure(reproduction: Reproduction, error: Undefined) -> list[Finding]:
 
 def _caveats(reproduction: Reproduction, found: Threshold, free: DiseaseFree) -> list[Finding]:
     anatomy, caveats = reproduction.anatomy, []
-    if found.derivation.r0 is None and found.strains:
-        message = "A formula for R0 is out of reach here; the numbers do not depend on one."
+    if unsolved := found.derivation.unsolved:
+        message = (
+            f"No formula was found for the disease-free {', '.join(unsolved)}, so R0 has none in "
+            "the parameters alone. The page and the LaTeX give one in the disease-free values."
+        )
         caveats.append(Finding("no-formula", message))
-    elif found.derivation.numeric:
-        names = ", ".join(found.derivation.numeric)
-        message = f"The formula for R0 holds the disease-free {names} as a number, having no other."
+    elif found.derivation.r0 is None and found.strains:
+        message = "A formula for R0 is out of reach here; the numbers do not depend on one."
         caveats.append(Finding("no-formula", message))
     sources = {flow.source for flow in anatomy.new_infections if flow.source is not None}
     if emptied := [i for i in sources if anatomy.initial[i] and not free.state[i]]:

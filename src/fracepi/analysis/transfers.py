@@ -89,12 +89,12 @@ class Matching:
     """Pairs each gain with the loss that it comes from. What is left arrives or departs."""
 
     def __init__(
-        self, algebra: Algebra, values: Sequence[float], infected: Collection[int]
+        self, algebra: Algebra, constants: Sequence[float], infected: Collection[int]
     ) -> None:
-        self._algebra, self._infected = algebra, infected
+        self._algebra, self._infected, values = algebra, infected, algebra.values(constants)
         self._gains: dict[Monomial, list[_Entry]] = defaultdict(list)
         self._losses: dict[Monomial, list[_Entry]] = defaultdict(list)
-        self._moved: dict[Ends, list[Term]] = defaultdict(list)
+        self._moved: dict[tuple[int, int], list[Term]] = defaultdict(list)
         equations = [algebra.expand(rate) for rate in algebra.structure.rates]
         self._births = birth_atoms(equations, infected)
         for state, terms in enumerate(equations):
@@ -102,6 +102,7 @@ class Matching:
                 side = self._gains if term.number > 0 else self._losses
                 unsigned = term._replace(number=abs(term.number))
                 side[term.shape].append(_Entry(state, unsigned, abs(size), left=abs(size)))
+        self._values = algebra.values(constants)  # Folding may have made new atoms.
 
     def transfers(self, tallies: Collection[int]) -> list[Transfer]:
         depleting = list(self._depleting())
@@ -112,7 +113,7 @@ class Matching:
                 claims = [gain for gain in gains if (gain.state in tallies) == counting]
                 for test in (self._same, self._share, self._related):
                     self._pair(claims, losses, test)
-        moved = [self._transfer(ends, terms) for ends, terms in self._moved.items()]
+        moved = [self._transfer(ends, terms) for ends, terms in self._netted().items()]
         return [*moved, *depleting, *self._unmatched()]
 
     def _unlikeliness_as_source(self, loss: _Entry) -> tuple[bool, bool]:
@@ -125,13 +126,16 @@ class Matching:
             for loss in losses:
                 if gain.done or loss.done or gain.state == loss.state or not test(gain, loss):
                     continue
+                linear = loss.term.shape == alone(loss.state)
+                if linear and is_yield(gain.term, loss.term, self._values):
+                    continue
                 if loss.holds(gain):
                     loss.take(gain)
                     loss.done = loss.taken == [loss.term]
-                    self._move(loss.state, gain.state, gain.term)
+                    self._moved[loss.state, gain.state].append(gain.term)
                 elif gain.holds(loss):
                     gain.take(loss)
-                    self._move(loss.state, gain.state, loss.term)
+                    self._moved[loss.state, gain.state].append(loss.term)
 
     def _same(self, gain: _Entry, loss: _Entry) -> bool:
         reborn = self._is_birth(gain) and loss.state in self._algebra.drivers(loss.term)
@@ -152,13 +156,32 @@ class Matching:
     def _is_birth(self, gain: _Entry) -> bool:
         return not gain.term.shape or is_birth(gain.term, self._births)
 
-    def _move(self, source: int, target: int, term: Term) -> None:
-        cured = source in self._infected and target not in self._infected
-        if cured and target in self._algebra.drivers(term):
-            # The second half of (beta1 - beta2*I)*S*I lessens infection; it cures nobody.
-            self._moved[target, source].append(-term)
-        else:
-            self._moved[source, target].append(term)
+    def _netted(self) -> dict[Ends, list[Term]]:
+        """The moves, with each term that only lessens the opposite flow made part of that."""
+        netted: dict[Ends, list[Term]] = defaultdict(list)
+        for (source, target), terms in self._moved.items():
+            for term in terms:
+                if self._lessens(source, target, term):
+                    netted[target, source].append(-term)
+                else:
+                    netted[source, target].append(term)
+        return netted
+
+    def _lessens(self, source: int, target: int, term: Term) -> bool:
+        """Whether it is the second half of (beta1 - beta2*I)*S*I or of r*(1 - exp(-I)).
+
+        What a predator eats is not, since nobody flows from the predator to its prey.
+        """
+        algebra, opposite = self._algebra, self._moved.get((target, source), ())
+        drivers = algebra.drivers(term)
+        if target not in drivers:
+            return False
+        if source in self._infected and target not in self._infected:
+            return any(target in algebra.drivers(other) for other in opposite)
+        return source not in drivers and any(
+            related(algebra, term, other) and algebra.drivers(other) <= {target}
+            for other in opposite
+        )
 
     def _depleting(self) -> Iterator[Transfer]:
         """Gains such as beta*I with the losses, such as beta*I*I/N, that stand for a pool's use."""
@@ -210,6 +233,18 @@ def related(algebra: Algebra, one: Term, other: Term) -> bool:
     """Whether two terms have a parameter in common, or are both written with bare numbers."""
     names, others = algebra.parameters(one), algebra.parameters(other)
     return bool(names & others) or not (names or others)
+
+
+def is_yield(gain: Term, loss: Term, values: Sequence[float]) -> bool:
+    """Whether a gain is a named multiple of a loss, as a burst size times a cell's death rate is.
+
+    Shares of that multiple, such as the (1 - e) in (1 - e)*N*delta*I, do not count against it.
+    """
+    if gain.shape != loss.shape or not set(loss.coefficient) < set(gain.coefficient):
+        return False
+    extra = set(gain.coefficient) - set(loss.coefficient)
+    factors = tuple((atom, n) for atom, n in extra if n < 0 or values[atom] > 1)
+    return bool(factors) and weight(Term(abs(gain.number / loss.number), factors), values) > 1
 
 
 def summands(expression: Expression) -> list[Expression]:

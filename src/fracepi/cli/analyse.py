@@ -9,10 +9,9 @@ import typer
 
 from fracepi._files import PathLike
 from fracepi.cli import options
-from fracepi.cli.choosing import OperatorOptions, chosen_model
+from fracepi.cli.choosing import OperatorOptions, chosen_model, varied_values
 from fracepi.cli.output import check_outputs, json_text, save, table_text
-from fracepi.cli.sweep import _grid
-from fracepi.errors import InputError
+from fracepi.errors import InputError, NumericalError
 from fracepi.report.figures import figure_bytes, figure_format
 
 if TYPE_CHECKING:
@@ -83,8 +82,7 @@ def analyse(
         parts.append(_thresholds(diagram))
     if perturbation is not None:
         record["perturbation_bound"] = bound = _bound(analysis, perturbation)
-        table = table_text(["t", "bound"], zip(bound["t"], bound["bound"], strict=True))
-        parts.append(f"Hyers-Ulam-Rassias bound for the perturbation {perturbation}\n{table}")
+        parts.append(_bound_text(bound))
 
     files: dict[PathLike, str | bytes] = {}
     if out:
@@ -113,7 +111,7 @@ def _bifurcation(analysis: Analysis, vary: list[str] | None) -> Bifurcation:
         raise InputError("a bifurcation diagram has one parameter; give --vary once")
     if "=" not in vary[0]:
         return analysis.bifurcation(vary[0].strip())
-    ((name, values),) = _grid(vary).items()
+    ((name, values),) = varied_values(vary).items()
     return analysis.bifurcation(name, values)
 
 
@@ -127,6 +125,17 @@ def _thresholds(diagram: Bifurcation) -> str:
 
 def _bound(analysis: Analysis, perturbation: str) -> dict[str, Any]:
     horizon = analysis.well_posedness.horizon
-    times = [horizon * k / (_BOUND_TIMES - 1) for k in range(_BOUND_TIMES)]
-    bounds = analysis.perturbation_bound(perturbation, times).tolist()
-    return {"perturbation": perturbation, "t": times, "bound": bounds}
+    times = [min(horizon * k / (_BOUND_TIMES - 1), horizon) for k in range(_BOUND_TIMES)]
+    record = {"perturbation": perturbation, "t": times, "bound": None, "reason": None}
+    try:
+        return record | {"bound": analysis.perturbation_bound(perturbation, times).tolist()}
+    except NumericalError as error:
+        return record | {"reason": str(error)}
+
+
+def _bound_text(bound: dict[str, Any]) -> str:
+    heading = f"Hyers-Ulam-Rassias bound for the perturbation {bound['perturbation']}"
+    if bound["bound"] is None:
+        return f"{heading}\n  Unknown: {bound['reason']}."
+    table = table_text(["t", "bound"], zip(bound["t"], bound["bound"], strict=True))
+    return f"{heading}\n{table}"

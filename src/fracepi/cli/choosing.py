@@ -1,7 +1,8 @@
-"""From the shared options to a model."""
+"""From the shared options to a model, and to the values that it is varied over."""
 
 from __future__ import annotations
 
+import math
 import re
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 
 # A comma separates assignments unless it is inside brackets, as in max(a, b).
 _NEXT_ASSIGNMENT = re.compile(r",(?=[^(),=]+=)")
+COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^()]*\))")
 
 
 class OperatorOptions(NamedTuple):
@@ -53,3 +55,61 @@ def assignments(text: str, option: str) -> list[tuple[str, str]]:
             raise InputError(f"{option} {text}: write NAME=VALUE, as in beta=0.2")
         pairs.append((name, value))
     return pairs
+
+
+def number_in(text: str, whole: str) -> float:
+    """A number, or arithmetic on numbers such as 1/7, within the option `--vary whole`."""
+    from fracepi.model.expression import names_in
+    from fracepi.model.scalar import constant_value
+    from fracepi.model.schema import to_expression
+
+    try:
+        expression = to_expression(text)
+        number = math.nan if names_in(expression) - {"pi"} else constant_value(expression)
+    except InputError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"--vary {whole}: `{text}` is not a number; write one such as 0.2 or 1/7")
+    return number
+
+
+def varied_values(texts: list[str] | None) -> dict[str, list[float] | list[str]]:
+    """The values of each `--vary NAME=a,b,c` or `--vary NAME=LOW:HIGH:COUNT[:log]`."""
+    if not texts:
+        raise InputError("say what to vary, as in --vary beta=0.2,0.3 or --vary order=0.7:1:4")
+    grid: dict[str, list[float] | list[str]] = {}
+    for text in texts:
+        name, _, values = (part.strip() for part in text.partition("="))
+        listed = [value.strip() for value in COMMA_OUTSIDE_BRACKETS.split(values)]
+        if not name or not all(listed) or "=" in values:
+            raise InputError(
+                f"--vary {text}: write NAME=a,b,c or NAME=LOW:HIGH:COUNT, and repeat --vary "
+                "for each name"
+            )
+        if name in grid:
+            raise InputError(f"`{name}` is varied twice; give all its values together")
+        grid[name] = _spaced(values, text) if ":" in values else listed
+    return grid
+
+
+def _spaced(values: str, whole: str) -> list[float]:
+    import numpy as np
+
+    from fracepi.simulation.sweep_plan import check_run_count
+
+    parts = [part.strip() for part in values.split(":")]
+    logarithmic = parts[3:] == ["log"]
+    if len(parts) != 3 + logarithmic or not re.fullmatch(r"[0-9]{1,18}", parts[2]):
+        raise InputError(
+            f"--vary {whole}: write LOW:HIGH:COUNT, as in 0.1:0.5:9, where COUNT is the whole "
+            "number of values and not a step"
+        )
+    low, high, count = number_in(parts[0], whole), number_in(parts[1], whole), int(parts[2])
+    check_run_count(count)
+    if count < 1 + (low != high):
+        raise InputError(f"--vary {whole}: COUNT must be 2 or more, so that both ends are run")
+    if logarithmic and min(low, high) <= 0:
+        raise InputError(f"--vary {whole}: a log range needs ends above 0")
+    spaced = (np.geomspace if logarithmic else np.linspace)(low, high, count).tolist()
+    # Rounded, so that three tenths is 0.3.
+    return [low, *(float(f"{value:.15g}") for value in spaced[1:-1]), high][:count]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +9,14 @@ import typer
 
 from fracepi._files import PathLike
 from fracepi.cli import options
-from fracepi.cli.choosing import OperatorOptions, chosen_model, with_changes
+from fracepi.cli.choosing import (
+    COMMA_OUTSIDE_BRACKETS,
+    OperatorOptions,
+    chosen_model,
+    number_in,
+    varied_values,
+    with_changes,
+)
 from fracepi.cli.output import check_outputs, json_text, save, table_text
 from fracepi.cli.simulate import Atol, Change, Every, Method, Rtol, Step, Until
 from fracepi.errors import InputError, suggest
@@ -20,6 +25,8 @@ from fracepi.report.figures import figure_bytes, figure_format
 if TYPE_CHECKING:
     from fracepi.model.model import Model
     from fracepi.simulation.sweep_result import Sweep
+
+__all__ = ["COMMA_OUTSIDE_BRACKETS", "is_json", "number_in", "sweep"]
 
 Vary = Annotated[
     list[str] | None,
@@ -38,7 +45,6 @@ Show = Annotated[
     str | None, typer.Option("--show", metavar="A,B", help="The series to print and to plot.")
 ]
 
-COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^()]*\))")
 _MOST_PRINTED_RUNS, _MOST_PRINTED_SERIES = 24, 6
 
 
@@ -74,7 +80,7 @@ def sweep(
 
     check_outputs(out, summary, plot, inputs=[model])
     plot_format = figure_format(plot) if plot else ""
-    grid = _grid(vary)
+    grid = varied_values(vary)
     operator = OperatorOptions(kind, order, fractal, None if OPERATOR in grid else start)
     chosen = with_changes(chosen_model(model, scenario, settings, operator), changes)
     names = _series_named(show, chosen)
@@ -96,63 +102,6 @@ def sweep(
 
 def is_json(path: Path) -> bool:
     return path.suffix.lower() == ".json"
-
-
-def number_in(text: str, whole: str) -> float:
-    """A number, or arithmetic on numbers such as 1/7, within the option `--vary whole`."""
-    from fracepi.model.expression import names_in
-    from fracepi.model.scalar import constant_value
-    from fracepi.model.schema import to_expression
-
-    try:
-        expression = to_expression(text)
-        number = math.nan if names_in(expression) - {"pi"} else constant_value(expression)
-    except InputError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"--vary {whole}: `{text}` is not a number; write one such as 0.2 or 1/7")
-    return number
-
-
-def _grid(texts: list[str] | None) -> dict[str, list[float] | list[str]]:
-    if not texts:
-        raise InputError("say what to vary, as in --vary beta=0.2,0.3 or --vary order=0.7:1:4")
-    grid: dict[str, list[float] | list[str]] = {}
-    for text in texts:
-        name, _, values = (part.strip() for part in text.partition("="))
-        listed = [value.strip() for value in COMMA_OUTSIDE_BRACKETS.split(values)]
-        if not name or not all(listed) or "=" in values:
-            raise InputError(
-                f"--vary {text}: write NAME=a,b,c or NAME=LOW:HIGH:COUNT, and repeat --vary "
-                "for each name"
-            )
-        if name in grid:
-            raise InputError(f"`{name}` is varied twice; give all its values together")
-        grid[name] = _spaced(values, text) if ":" in values else listed
-    return grid
-
-
-def _spaced(values: str, whole: str) -> list[float]:
-    import numpy as np
-
-    from fracepi.simulation.sweep_plan import check_run_count
-
-    parts = [part.strip() for part in values.split(":")]
-    logarithmic = parts[3:] == ["log"]
-    if len(parts) != 3 + logarithmic or not re.fullmatch(r"[0-9]{1,18}", parts[2]):
-        raise InputError(
-            f"--vary {whole}: write LOW:HIGH:COUNT, as in 0.1:0.5:9, where COUNT is the whole "
-            "number of values and not a step"
-        )
-    low, high, count = number_in(parts[0], whole), number_in(parts[1], whole), int(parts[2])
-    check_run_count(count)
-    if count < 1 + (low != high):
-        raise InputError(f"--vary {whole}: COUNT must be 2 or more, so that both ends are run")
-    if logarithmic and min(low, high) <= 0:
-        raise InputError(f"--vary {whole}: a log range needs ends above 0")
-    spaced = (np.geomspace if logarithmic else np.linspace)(low, high, count).tolist()
-    # Rounded, so that three tenths is 0.3.
-    return [low, *(float(f"{value:.15g}") for value in spaced[1:-1]), high][:count]
 
 
 def _series_named(show: str | None, model: Model) -> list[str] | None:

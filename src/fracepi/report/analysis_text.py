@@ -80,6 +80,8 @@ def _equilibria(analysis: Analysis) -> Iterator[str]:
             f"{name} rises by {readable(rate)} a day" for name, rate in found.growing.items()
         ]
         yield _list("  state", occupied or ["all 0"])
+        if found.stable is None and found.notes:
+            yield _item(found.notes[-1], "    ")
         if found.lyapunov is not None and found.stable:
             yield _item(str(found.lyapunov.verdict), "    ")
 
@@ -88,7 +90,13 @@ def _posedness(analysis: Analysis) -> Iterator[str]:
     posed = analysis.well_posedness
     yield f"Well-posedness up to t = {posed.horizon:g}"
     yield _item(str(analysis.region.positive))
-    if posed.lipschitz is None or posed.contraction is None:
+    if analysis.region.bounded.status == "unknown":
+        yield _item(str(analysis.region.bounded))
+    if (
+        posed.verdicts["lipschitz"].status == "unknown"
+        or posed.lipschitz is None
+        or posed.contraction is None
+    ):
         yield _item(str(posed.verdicts["lipschitz"]))
         return
     yield _item(f"Lipschitz constant {posed.lipschitz:.5g} ({posed.verdicts['lipschitz'].label})")
