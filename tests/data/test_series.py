@@ -29,6 +29,9 @@ def rows(observations):
         ([7, 14, 28, 35], [7, 7, 7, 7]),
         ([7, 14, 20, 28, 35], [7, 7, 6, 7, 7]),
         ([1, 2, 3, 10, 17, 24], [1, 1, 1, 7, 7, 7]),
+        ([1, 3, 5, 8, 10, 12, 15], [1] * 7),
+        ([2, 4, 6, 10, 12], [2] * 5),
+        ([10, 20, 31, 41, 51], [10] * 5),
     ],
 )
 def test_intervals_of_a_plain_series(days, lengths):
@@ -174,3 +177,17 @@ def test_data_pickle_and_show_names_as_text():
 def test_a_header_that_points_both_ways_settles_nothing(name):
     with pytest.raises(fe.DataError, match="--cumulative"):
         read([1, 4, 9, 20], name=name)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [[2, 1, 5, 60, 130, 1500, 420, 50, 12, 3], [3, 10, 40, 90, 150, 80, 40, 22, 0, 0, 0, 0]],
+)
+def test_a_weekly_outbreak_may_peak_or_end_within_a_report(values):
+    series = fe.read_data({"week": range(1, len(values) + 1), "cases": values})["cases"]
+    assert (series.counts.values.tolist(), series.notes) == (values, ())
+
+
+def test_a_weekly_zero_after_hundreds_is_not_yet_reported():
+    series = fe.read_data({"week": [1, 2, 3, 4], "new": [300, 900, 700, 0]})["new"]
+    assert series.counts.values.tolist() == [300, 900, 700]

@@ -143,3 +143,25 @@ def test_size_limit(tmp_path):
 def test_positions_are_not_times():
     with pytest.raises(fe.DataError, match="`date` or `day`"):
         fe.read_data(pd.Series([3, 8, 2]))
+
+
+@pytest.mark.parametrize(
+    ("separator", "cells", "values"),
+    [
+        (",", "100 60.653 36.788 22.313", [100, 60.653, 36.788, 22.313]),
+        (",", "1 2.718 7.389 20.086 148", [1, 2.718, 7.389, 20.086, 148]),
+        (";", "5 1.200 30 2.500 7", [5, 1200, 30, 2500, 7]),
+        ("\t", "987 1.012 1.345", [987, 1012, 1345]),
+        (",", "987 1.012 1.345", None),
+        (",", "5 1.200 30 2.500 7", None),
+        ("\t", "100 60.653 36.788 22.313", None),
+    ],
+)
+def test_three_digits_after_a_point(tmp_path, separator, cells, values):
+    rows = [("t", "new"), *enumerate(cells.split())]
+    content = "".join(f"{time}{separator}{cell}\n" for time, cell in rows)
+    if values is None:
+        with pytest.raises(fe.DataError, match="--decimal"):
+            read(tmp_path, content)
+    else:
+        assert read(tmp_path, content)["new"].values.tolist() == values

@@ -77,11 +77,23 @@ class DataOptions:
     as_reported: bool = False
 
     def read(self, files: Sequence[Path]) -> Data:
+        return self._ruled(self._read(files))
+
+    def read_to_fit(self, files: Sequence[Path]) -> Data:
+        """A question about a series waits until the fit needs its answer."""
+        from fracepi.data.reading import leaving_questions
+
+        return self._ruled(leaving_questions(lambda: self._read(files)))
+
+    def _ruled(self, observed: Data) -> Data:
+        return observed.as_reported() if self.as_reported else observed
+
+    def _read(self, files: Sequence[Path]) -> Data:
         from fracepi.data.reading import read_data
 
         if self.totals and self.cumulative is not None:
             raise InputError("give either `--totals` or `--cumulative/--no-cumulative`, not both")
-        observed = read_data(
+        return read_data(
             list(files),
             region=self.region,
             where=self.where,
@@ -93,7 +105,6 @@ class DataOptions:
             time=self.time,
             sheet=self.sheet,
         )
-        return observed.as_reported() if self.as_reported else observed
 
 
 def data(

@@ -56,7 +56,8 @@ def read_columns(table: Timeline, roles: Roles) -> tuple[list[Report], list[str]
     by, groups = _groups(table, rows, labels, roles.parts, series)
     if by is not None:
         notes.append(f"one series for each `{table.header[by]}`: {listing(groups)}")
-    elsewhere = evident_mark(row[i] for row in table.rows for i in numeric)
+    clocks = [i for i, name in enumerate(table.header) if not name and not table.dated]
+    elsewhere = evident_mark(row[i] for row in table.rows for i in (*numeric, *clocks))
     reports = []
     for column in series:
         header = table.header[column]

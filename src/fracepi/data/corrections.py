@@ -14,6 +14,8 @@ _SMALLEST_BACKLOG = 100
 _NEIGHBOURS = 7  # A whole week, so that a weekday's peak meets its like.
 _BACKLOG = 3
 _BACKLOG_AT_THE_END = 10
+_FREQUENT = 5  # With reports this many days apart, an outbreak can peak or end within one of them.
+_CANNOT_END = 100
 
 
 class Count(NamedTuple):
@@ -28,6 +30,10 @@ class Count(NamedTuple):
     def rate(self) -> float:
         return self.value / (self.end - self.begin)
 
+    @property
+    def frequent(self) -> bool:
+        return self.end - self.begin < _FREQUENT * self.reports
+
 
 Flags = list[tuple[float, str]]
 
@@ -41,7 +47,8 @@ def correct(counts: Sequence[Count], dated: bool) -> tuple[list[Count], Flags]:
     ]
     kept = _merge_silences([count for count in counts if count.value >= 0], flags, dated)
     rates = [count.rate for count in kept]
-    backlog = {i for i, c in enumerate(kept) if c.value >= _SMALLEST_BACKLOG and _towers(rates, i)}
+    large = (i for i, c in enumerate(kept) if c.frequent and c.value >= _SMALLEST_BACKLOG)
+    backlog = {i for i in large if _towers(rates, i)}
     for i in backlog:
         flags.append((kept[i].end, f"{kept[i].value:,.10g} looks like a backlog; left out"))
     return [count for i, count in enumerate(kept) if i not in backlog], sorted(flags)
@@ -63,6 +70,8 @@ def _merge_silences(counts: list[Count], flags: Flags, dated: bool) -> list[Coun
         else:
             kept += [*zeros, count]
             zeros = []
+    if zeros and not zeros[0].frequent and kept[-1].value < _CANNOT_END:
+        return kept + zeros
     if zeros:
         since = show(zeros[0].end, dated)
         flags.append((zeros[-1].end, f"the zeros from {since} look not yet reported; left out"))

@@ -131,6 +131,18 @@ def read_dates(texts: Sequence[str], date_format: str | None) -> Dates:
     return Dates([days[text] for text in texts], f"written {first} first")
 
 
+def read_digits(texts: Sequence[str], date_format: str) -> Dates:
+    """Dates without separators. Stored as numbers, they have lost any leading zero."""
+    if "%" not in date_format:
+        long_year = any(text.isdecimal() and len(text) > 6 for text in texts)
+        pattern = _ORDERS[_named_order(date_format)]
+        date_format = pattern.format("", "%Y" if long_year else "%y")
+    if re.fullmatch("(%[dmyY]){3}", date_format):
+        width = 8 if "%Y" in date_format else 6
+        texts = [text.zfill(width) if len(text) == width - 1 else text for text in texts]
+    return read_dates(texts, date_format)
+
+
 def _tidy(text: str) -> str:
     text = " ".join(unicodedata.normalize("NFKC", text).casefold().split()).removeprefix("'")
     return _CLOCK.sub("", _WEEKDAY.sub("", text.replace("–", "-")))
@@ -211,8 +223,11 @@ def _evident_order(texts: list[str]) -> str:
     readings = {order: days for order, days in readings.items() if len(days) == most}
     match = _THREE_NUMBERS.fullmatch(texts[0])
     assert match is not None
-    if match[2] == "." and "dmy" in readings:
-        readings.pop("mdy", None)  # Nobody writes the month first with dots.
+    # Dots mean day first, unless that scatters dates which would otherwise follow each other.
+    if match[2] == "." and {"dmy", "mdy"} <= readings.keys():
+        gaps = {order: np.diff(sorted(days)).max(initial=0) for order, days in readings.items()}
+        if gaps["dmy"] <= gaps["mdy"]:
+            del readings["mdy"]
     if "ymd" in readings and len(readings) > 1:
         # Mistaking days for years scatters a series over decades.
         spans = {order: max(days) - min(days) for order, days in readings.items()}

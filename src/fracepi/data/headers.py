@@ -15,12 +15,22 @@ def _set(text: str) -> frozenset[str]:
 
 _DATE_WORDS = _set("date dates datum fecha data datetime timestamp meldedatum tarih tanggal 日期")
 _DAY_KEYS = _set("t day days time times tag tage dia dias jour jours giorno daynumber dayno")
-_WEEK_KEYS = _set("week weeks woche semana semaine weeknumber epiweek")
+_WEEK_KEYS = _set(
+    "week weeks woche semana semaine weeknumber weekno epiweek isoweek mmwrweek kw kalenderwoche "
+    "meldewoche"
+)
+YEAR_KEYS = _set("year yr isoyear epiyear mmwryear jahr meldejahr ano annee anno")
+MONTH_KEYS = _set("month monat mes mois mese")
 _UNIT_WORDS = _set("d day days in")
 _COORDINATES = _set("lat latitude lon long lng longitude")
-_NOT_SERIES = _COORDINATES | _set(
-    "population pop bevoelkerung bevolkerung fips uid id index "
-    "code code3 year month week weekday epiweek dayofweek yyyymmdd"
+_NOT_SERIES = (
+    _COORDINATES
+    | YEAR_KEYS
+    | MONTH_KEYS
+    | _set(
+        "population pop bevoelkerung bevolkerung fips uid id index "
+        "code code3 week weekday epiweek dayofweek yyyymmdd"
+    )
 )
 # From the widest kind of place to the narrowest.
 _PLACE_LEVELS = (
@@ -79,6 +89,11 @@ def names_days(header: str) -> bool:
     return key(header) in _DAY_KEYS or (
         first in _DAY_KEYS and (_UNIT_WORDS.issuperset(rest) or rest[0] in ("since", "after"))
     )
+
+
+def names_day_of_month(header: str) -> bool:
+    """Whether the header may be one for the day of a month or year."""
+    return key(header) in ("day", "tag", "dia", "jour", "giorno")
 
 
 def names_weeks(header: str) -> bool:

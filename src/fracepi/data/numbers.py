@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 from fracepi.errors import DataError
 
@@ -17,6 +18,7 @@ _MISSING = frozenset(
     | {"-", "--", "–", "—", ".", "..", "...", "…", "?", "\\n", "nd", "n.d.", "k.a."}
 )
 _OTHER_MARK = {".": ",", ",": "."}
+_LARGEST_JUMP = 15  # from one count to the next
 _GROUPING_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -77,16 +79,42 @@ def decimal_mark(cells: Sequence[Cell], elsewhere: str | None, separator: str | 
     mark = doubtful[0][-4]
     if any(text[-4] != mark for text in doubtful):
         raise _which_mark(doubtful[0])
-    bare = [float(text) for text in texts if text.isdecimal()]
-    largest_bare = max([0.0, *bare, *(cell for cell in cells if not isinstance(cell, str))])
-    smallest_marked = min(abs(float(text.replace(",", "."))) for text in doubtful)
-    if 10 * smallest_marked < largest_bare < 1000 and largest_bare >= 100:
-        return _OTHER_MARK[mark]  # 987 beside 1.012: the mark appears as counts pass a thousand.
+    whole = [cell if not isinstance(cell, str) else _whole(cell) for cell in cells]
+    bare = {number for number in whole if number}
+    grouped = _passes_a_thousand(cells, whole)
+    # Whatever writes 5 and 30 without decimals does not write 1.2 as 1.200.
+    padded = len(bare) > 1 and any(text.endswith("0") for text in doubtful)
+    if separator == ",":
+        if mark == "." and not elsewhere and (grouped or padded):
+            raise _which_mark(doubtful[0])
+        return "." if mark == "," and grouped else elsewhere or "."
+    if grouped:
+        return _OTHER_MARK[mark]
     if elsewhere:
         return elsewhere
-    if separator == ",":
-        return "."
+    # Semicolons are the sign of a language whose points group thousands.
+    if len(bare) > 1 and max(bare) < 1000 and (padded or (separator, mark) == (";", ".")):
+        return _OTHER_MARK[mark]
     raise _which_mark(doubtful[0])
+
+
+def _whole(text: str) -> float | None:
+    return float(_tidy(text)) if _tidy(text).isdecimal() else None
+
+
+def _passes_a_thousand(cells: Sequence[Cell], whole: Sequence[float | None]) -> bool:
+    """Whether the mark appears just as counts pass a thousand, as with 987 next to 1.012."""
+    if max(number or 0 for number in whole) >= 1000:
+        return False
+    filled = [pair for pair in zip(cells, whole, strict=True) if not is_missing(pair[0])]
+    return any(
+        _EITHER_WAY.fullmatch(text := _tidy(cell))
+        and number >= 100
+        and abs(float(text.replace(",", "").replace(".", ""))) <= _LARGEST_JUMP * number
+        for order in (filled, filled[::-1])
+        for (cell, _), (_, number) in pairwise(order)
+        if isinstance(cell, str) and number
+    )
 
 
 def _which_mark(text: str) -> DataError:

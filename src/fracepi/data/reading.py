@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -17,7 +17,7 @@ from fracepi.data.layouts import Layout
 from fracepi.data.report import Report
 from fracepi.data.selection import Place
 from fracepi.data.series import View
-from fracepi.data.sheet import Sheet, first_time_column, labels_first
+from fracepi.data.sheet import Sheet, first_time_column, labels_first, row_for_each_number
 from fracepi.data.sources import open_file, open_frame
 from fracepi.data.table import Data, empty_window, known_name
 from fracepi.data.timeline import Timeline
@@ -29,6 +29,24 @@ if TYPE_CHECKING:
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | pd.Series[Any] | Mapping[str, Any]"
 Where = Mapping[str, object] | str | Sequence[str]
+
+
+class Unsettled(DataError):
+    """No series can be used yet. A fit may still go on, if no answer would change it."""
+
+    def __init__(self, message: str, data: Data | None = None) -> None:
+        super().__init__(message)
+        self._data = data
+
+
+def leaving_questions(read: Callable[[], Data]) -> Data:
+    """What `read` gives, with each question put off until its series is used."""
+    try:
+        return read()
+    except Unsettled as question:
+        if question._data is None:
+            raise
+        return question._data
 
 
 @dataclass(frozen=True)
@@ -98,7 +116,7 @@ def read_data(
     data = data.window(start)
     doubts = [data._doubt(name) for name in data.names]
     if all(doubts):
-        raise DataError(doubts[0])
+        raise Unsettled(str(doubts[0]), data)
     return data
 
 
@@ -154,11 +172,14 @@ def _read_naming_source(opened: _Opened, request: _Request) -> _Read:
 
 
 def _read(opened: _Opened, request: _Request) -> _Read:
-    sheet = labels_first(opened.sheet)
+    long = row_for_each_number(opened.sheet, layouts.wide_series_name(opened.stem, None))
+    sheet = long or labels_first(opened.sheet)
     first_time = first_time_column(sheet.header)
     layout = layouts.recognise(sheet.header, wide=first_time is not None)
     labels = {column for level in place_columns(sheet.header) for column in level}
     notes = [f"{opened.label}: {opened.kind}" + (f", {layout.value} layout" if layout else "")]
+    if long:
+        notes.append(f"a column for each {long.header[-2]} number")
     for name, wanted in request.where.items():
         if (column := sheet.find(name)) is not None:
             sheet = selection.choose_rows(sheet, column, wanted)

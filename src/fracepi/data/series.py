@@ -183,4 +183,8 @@ def _usual_gap(gaps: Floats) -> float:
     lengths, counts = np.unique(gaps.round(9), return_counts=True)
     common = lengths[counts >= 0.2 * gaps.size]
     usual = float(common[0] if common.size else lengths[0])
-    return 7.0 if 5 <= usual < 7 and 6 <= np.median(gaps) <= 8 and 7 in lengths else usual
+    if 5 <= usual <= 7 and 6 <= np.median(gaps) <= 8 and 7 in lengths:
+        return 7.0
+    # Gaps of 2, 2 and 3 days come from no regular report with rows missing, but from a daily one.
+    off_beat = np.abs(gaps / usual - np.maximum(np.round(gaps / usual), 1)) > 0.2
+    return 1.0 if off_beat.mean() >= 0.2 and not (lengths % 1).any() else usual

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from fracepi.data import headers
 from fracepi.data.dates import looks_like_date
+from fracepi.data.numbered import numbered_columns
 from fracepi.data.numbers import Cell, is_missing, is_number
 from fracepi.data.words import fold, key
 from fracepi.errors import DataError, suggest
@@ -16,6 +17,7 @@ Row = str | Sequence[Cell]
 """Cells, or a line not yet split: most lines of a large file belong to other countries."""
 
 _HEADER_SEARCH = 60
+_FIRST_YEAR = 1500
 _PADDING = " \t\n\xa0\u200b\ufeff\u202f\u3000"
 
 
@@ -126,6 +128,33 @@ def labels_first(sheet: Sheet) -> Sheet:
     return replace(sheet, header=[header[i] for i in order], rows=rows)
 
 
+def row_for_each_number(sheet: Sheet, series: str) -> Sheet | None:
+    """A table with a column for each day or week number as a long one; `None` for any other."""
+    below = [as_text(cell) for row in sheet.rows[:1] for cell in cells_of(row, sheet.separator)]
+    found = numbered_columns(sheet.header, below)
+    if found is None:
+        return None
+    if found.numbers[0] >= _FIRST_YEAR:
+        raise DataError(
+            f"columns such as `{sheet.header[found.first]}` look like years; head each with its "
+            "last date, such as 2021-12-31, or with a day number from 0 or 1"
+        )
+    labels = [
+        "series" if not n or headers.names_time(n) else n for n in sheet.header[: found.first]
+    ]
+    table = list(zip(sheet.lines, sheet.cells(), strict=True))
+    table = [(line, row) for line, row in table if any(map(is_number, row[found.first :]))]
+    if len(table) == len(labels) == 1 and not headers.place_columns(labels):
+        series = as_text(table[0][1][0]) or series
+    rows: list[Row] = [
+        [*row[: found.first], number, cell]
+        for _, row in table
+        for number, cell in zip(found.numbers, row[found.first :], strict=False)
+    ]
+    lines = [line for line, _ in table for _ in found.numbers]
+    return replace(sheet, header=[*labels, found.unit, series], rows=rows, lines=lines)
+
+
 def _is_time_header(name: str) -> bool:
     return name[:1].isdigit() or looks_like_date(name)
 
@@ -136,6 +165,9 @@ def _header_index(top: list[list[Cell]]) -> int:
         below = texts[index + 1 : index + 4]
         if _heads_times(row, below) or _heads_a_column_per_date(row, below):
             return index
+        widest_yet = all(_filled(other) < _filled(row) - 1 for other in texts[:index])
+        if widest_yet and below and numbered_columns(row, below[0]):
+            return index
     with_values = [
         i for i, row in enumerate(texts) if _filled(row) > 1 and any(map(_is_value, row))
     ]
@@ -144,7 +176,10 @@ def _header_index(top: list[list[Cell]]) -> int:
     if not above and not with_values and wordy:
         above = wordy[:1]
     if not above:
-        raise DataError("it has no header; add a first row that names the columns: `date,cases`")
+        raise DataError(
+            "it has no header of names; add a first row such as `date,cases`, or, if there is a "
+            "column for each day, head them `day 1`, `day 2` and so on"
+        )
     return max(above, key=lambda i: _filled(texts[i]))
 
 

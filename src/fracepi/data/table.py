@@ -131,6 +131,13 @@ class Data:
     def _known(self, name: str) -> str:
         return known_name(name, self.names)
 
+    def _as_it_stands(self, name: str) -> Data:
+        """With this series taken as plain, if it is open whether it is cumulative."""
+        if self._verdicts[name].cumulative is not None:
+            return self
+        plain = replace(self._visible[name], claim=headers.Claim.PLAIN)
+        return replace(self, _reports=tuple(plain if r.name == name else r for r in self._reports))
+
     def _doubt(self, name: str) -> str | None:
         """Why a series cannot be used yet. It stands in the way of no other series."""
         for time, message in self._visible[name].slips:

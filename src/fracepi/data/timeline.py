@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fracepi.data import headers
-from fracepi.data.dates import looks_like_date, read_dates, serial_dates
+from fracepi.data import calendars, headers
+from fracepi.data.dates import looks_like_date, read_dates, read_digits, serial_dates
 from fracepi.data.numbers import Cell, evident_mark, holds_numbers, is_missing, is_number, to_number
 from fracepi.data.sheet import Sheet, as_text
 from fracepi.data.words import fold, key, listing, shorten, words
 from fracepi.errors import DataError
 
 _SUMMARY_WORDS = frozenset({"total", "totals", "sum", "subtotal", "summe", "gesamt", "mean"})
+_SHORTEST_DATE = 10_100  # 010100, as a number
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,13 @@ def from_time_column(sheet: Sheet, time: str | None, date_format: str | None) ->
     rows = sheet.cells()
     header = list(sheet.header)
     if time is None:
-        _join_year_month_day(header, rows)
+        calendars.join_year_month_day(header, rows)
     column = _time_column(header, rows) if time is None else sheet.require(time)
     name = header[column]
-    times, dated, how = _read_times([row[column] for row in rows], name, date_format)
+    weeks = calendars.join_year_and_week(header, rows, column)
+    cells = [row[column] for row in rows]
+    times, dated, how = _read_times(cells, name, None if weeks else date_format)
+    how = weeks or how
     notes = [f"{'dates' if dated else 'times'} from {f'`{name}`' if name else 'the first column'}"]
     notes[0] += f", {how}" if how else ""
     kept = [i for i, moment in enumerate(times) if moment is not None]
@@ -42,6 +46,9 @@ def from_time_column(sheet: Sheet, time: str | None, date_format: str | None) ->
     for i in skipped:
         if not kept or not _is_remark(rows[i], column, header):
             raise DataError(_not_a_time(sheet.lines[i], rows[i][column], name, date_format))
+    moments = [moment for moment in times if moment is not None]
+    if not dated:
+        calendars.refuse_restarts(header, [rows[i] for i in kept], column, moments)
     if skipped:
         lines = ", ".join(str(sheet.lines[i]) for i in skipped[:10])
         notes.append(f"skipped lines without data: {lines}{', ...' if len(skipped) > 10 else ''}")
@@ -52,7 +59,7 @@ def from_time_column(sheet: Sheet, time: str | None, date_format: str | None) ->
     return Timeline(
         header,
         [rows[i] for i in kept],
-        [moment for moment in times if moment is not None],
+        moments,
         [sheet.lines[i] for i in kept],
         dated,
         notes,
@@ -102,10 +109,10 @@ def _read_times(
     if holds_numbers(cells) and not _holds_dates(cells, "date"):
         mark = evident_mark(cells) or "."
         numbers = [to_number(cell, mark) for cell in cells]
-        if date_format and "%" in date_format and headers.names_dates(name):
-            dates = read_dates(texts, date_format)
-            if any(day is not None for day in dates.days):
-                return dates.days, True, dates.how
+        dates = read_digits(texts, date_format) if date_format else None
+        may_be_dates = headers.names_dates(name) or max(n or 0 for n in numbers) >= _SHORTEST_DATE
+        if dates and may_be_dates and any(day is not None for day in dates.days):
+            return dates.days, True, dates.how
         serial = None if key(name) == "t" else serial_dates(numbers)
         if serial:
             return serial.days, True, serial.how
@@ -113,6 +120,13 @@ def _read_times(
             if any(n is not None and n > 100_000 for n in numbers):
                 raise DataError(f"write the weeks in `{name}` like 2021-W05, or give their dates")
             return [None if n is None else 7 * n for n in numbers], False, "week n ending on day 7n"
+        calendar = headers.names_dates(name) or headers.names_day_of_month(name)
+        if calendar and all(n is None or n >= _SHORTEST_DATE for n in numbers):
+            raise DataError(
+                f"`{next(filter(is_number, texts))}` under `{name}` is too large for a day number; "
+                "if it is a date, give its spelling, as in `--date-format %d%m%Y` (`date_format=` "
+                "in Python), and if not, call the column `t`"
+            )
         return numbers, False, "as day numbers"
     dates = read_dates(texts, date_format)
     if headers.names_week_starts(name):
@@ -153,15 +167,6 @@ def _time_column(header: list[str], rows: list[list[Cell]]) -> int:
         f"none of the columns {listing(filter(None, header))} holds dates or day numbers; add one "
         "called `date` or `day`, or name it with `--time COLUMN` (`time=` in Python)"
     )
-
-
-def _join_year_month_day(header: list[str], rows: list[list[Cell]]) -> None:
-    keys = [key(name) for name in header]
-    if {"year", "month", "day"} <= set(keys) and not any(map(headers.names_dates, header)):
-        parts = [keys.index(part) for part in ("year", "month", "day")]
-        for row in rows:
-            row[parts[-1]] = "-".join(as_text(row[i]) for i in parts).strip("-")
-        header[parts[-1]] = "year, month, day"
 
 
 def _is_remark(row: list[Cell], column: int, header: list[str]) -> bool:
