@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,12 +21,14 @@ def test_the_boarding_school(school, form, tmp_path):
         "file": tmp_path / "school.csv",
         "shifted": {**school, "t": list(range(22, 36))},
     }[form]
-    fit = fe.fit("sir", data, observe="I", likelihood="normal", values={"N": 763})
+    late = pytest.warns(fe.FracepiWarning, match="starts at t = 21")
+    with late if form == "shifted" else nullcontext():
+        fit = fe.fit("sir", data, observe="I", likelihood="normal", values={"N": 763})
     assert fit.estimates == pytest.approx({"beta": 1.66923, "gamma": 0.44345}, abs=5e-6)
     assert fit.sum_of_squares == pytest.approx(4121.94, abs=0.005)
     assert fit.rmse == pytest.approx((4121.94 / 14) ** 0.5, rel=1e-6)
     assert fit.day_zero == {"days": 0, "shifted": 21}.get(form, "1978-01-21")
-    assert (fit.n_observations, fit.warnings) == (14, ())
+    assert (fit.n_observations, len(fit.warnings)) == (14, form == "shifted")
 
 
 @pytest.mark.parametrize("name", ["I", "cases"])

@@ -149,3 +149,21 @@ def test_the_band_holds_about_95_in_100_observations(seir, reports):
     frame = fe.fit(seir, reports(seir, {"beta": 0.35}, size=10, days=300)).to_frame()
     inside = frame["observed"].between(frame["lower"], frame["upper"])
     assert 0.92 < inside.mean() < 0.99
+
+
+@pytest.mark.filterwarnings("ignore::fracepi.FracepiWarning")
+def test_one_bound_gets_one_sentence_for_all_that_it_cuts(sir, school):
+    fit = fe.fit(sir, school, free="beta,gamma,I", bounds={"I": (1.5, 9)}, profile=True)
+    (cut,) = [message for message in fit.warnings if "cut short" in message]
+    assert "`beta`, `gamma`, `R0`" in cut
+    assert any("The other intervals depend on that bound" in m for m in fit.warnings)
+
+
+@pytest.mark.filterwarnings("ignore::fracepi.FracepiWarning")
+def test_the_summary_marks_a_vague_r0_and_rounds_the_order(sir):
+    early = {"t": [1, 2, 3, 4, 5], "new": [1.3, 1.1, 1.8, 1.5, 2.1]}
+    fit = fe.fit(sir, early, fe.Caputo(0.87481944), values={"N": 1e9})
+    lines = str(fit).splitlines()
+    assert lines[0].endswith("order 0.8748")
+    assert "0.87481944</p>" not in fit.report()
+    assert "not identifiable" in next(line for line in lines if line.startswith("R0"))

@@ -83,7 +83,7 @@ def compare(
         time=time,
         sheet=sheet,
         as_reported=as_reported,
-    ).read(files)
+    ).read_to_fit(files)
     result = compare_operators(
         with_changes(chosen, changes),
         observed,

@@ -65,7 +65,7 @@ def fit(
         time=time,
         sheet=sheet,
         as_reported=as_reported,
-    ).read(files)
+    ).read_to_fit(files)
     result = fit_model(
         with_changes(chosen, changes),
         observed,

@@ -81,6 +81,7 @@ def compare(
 
 def compare_quietly(contest: Contest, plan: Plan, depth: Depth, hold_out: float) -> Comparison:
     """It leaves the warnings in the result."""
+    contest = contest.rescaled(plan)
     problems = contest.problems()
     fits = {
         kind: conclude(problems[kind], optimum, contest.matched, plan, depth)

@@ -11,6 +11,7 @@ from fracepi.inference.comparison import RIVAL
 from fracepi.inference.contacts import find_contacts, varying_parameters
 from fracepi.inference.posing import Names, Request, names_from
 from fracepi.inference.problem import FINAL_RTOL, Problem
+from fracepi.inference.rescaling import can_rescale, search_widely
 from fracepi.inference.rival import CONTACT_TABLES, Rival, with_changing_contact
 from fracepi.inference.search import Optimum, Plan, improve, search
 from fracepi.inference.targets import Matched
@@ -53,6 +54,17 @@ class Contest:
         fractional = {kind: replace(p, targets=targets) for kind, p in self.fractional.items()}
         rival = self.rival if spare > 3 else None
         return replace(self, classical=classical, fractional=fractional, rival=rival)
+
+    def rescaled(self, plan: Plan) -> Contest:
+        """With every candidate about the starting values that the classical fit needs."""
+        if not can_rescale(self.classical):
+            return self
+        classical, _ = search_widely(self.classical, plan)
+        fractional = {
+            kind: replace(problem, free=(*classical.free, problem.free[-1]))
+            for kind, problem in self.fractional.items()
+        }
+        return replace(self, classical=classical, fractional=fractional)
 
     def optima(self, plan: Plan) -> dict[str, Optimum]:
         """Each search also starts from the classical optimum, and that from each of theirs."""

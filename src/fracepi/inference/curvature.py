@@ -19,7 +19,7 @@ _STEP = 1e-6
 _RANK_TOLERANCE = 1e-7  # Below this share, a singular value is the noise of the differences.
 _WIDEST_SD = 1e3  # What a coordinate gets where the data say nothing
 _ON_CONSTRAINT = 1e-6
-_VAGUE_FACTOR, _MOST_OF_THE_RANGE = 10, 0.7
+VAGUE_FACTOR, _MOST_OF_THE_RANGE = 10, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +147,7 @@ def _is_vague(free: Free, x: float, reach: float, coordinates: Interval) -> bool
     span = free.coordinate(free.high) - free.coordinate(free.low)
     if relative > 0.5 and high - low >= _MOST_OF_THE_RANGE * span:
         return True
-    return reach > (math.log(_VAGUE_FACTOR) if free.log else _VAGUE_FACTOR * max(1, abs(x)))
+    return reach > (math.log(VAGUE_FACTOR) if free.log else VAGUE_FACTOR * max(1, abs(x)))
 
 
 def active_constraints(problem: Problem, x: Array) -> list[str]:

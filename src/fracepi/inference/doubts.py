@@ -70,7 +70,10 @@ def fit_doubts(
             "the search reached its limit of steps while the fit was still improving; start it "
             "again from these estimates, or free fewer parameters"
         )
-    yield from _unidentified(problem, curvature, vague)
+    if far := list(far_from_the_data(problem, curvature)):
+        yield from far  # Flatness out there says nothing of what the data can identify.
+    else:
+        yield from _unidentified(problem, curvature, vague)
     yield from _on_bounds(problem, optimum.x, vague)
     yield from _disagreement(problem, optimum, curvature)
     yield from _misfit(problem, curvature)
@@ -135,9 +138,10 @@ def _on_bounds(problem: Problem, x: Array, vague: list[str]) -> Iterator[str]:
         elif side:
             reached.append(f"`{free.name}` is on its {side} bound {value:g}")
     if reached:
+        others = ". The other intervals depend on that bound" * (len(reached) < len(problem.free))
         yield (
             f"{', '.join(reached)}. The bound set such an estimate, not the data, and its interval "
-            "is one-sided; widen the bounds if values beyond them make sense"
+            f"is one-sided{others}; widen the bounds if values beyond them make sense"
         )
     for text in quadratic.active_constraints(problem, x):
         yield f"the best fit lies on the bound set by the constraint `{text}`"
@@ -157,12 +161,23 @@ def _disagreement(problem: Problem, optimum: Optimum, curvature: Curvature) -> I
         differing = [
             f"`{n}` = {values[n]:.4g}" for n, far in zip(values, apart, strict=False) if far
         ]
-        if differing and cost < optimum.ends[0][0] + q * q / 2:
+        if differing and cost < optimum.cost + q * q / 2:
             yield (
                 f"the starts disagree: another one fits almost as well with {', '.join(differing)}"
                 ", far outside the intervals. Set bounds that rule one of the two fits out"
             )
             return
+
+
+def far_from_the_data(problem: Problem, curvature: Curvature) -> Iterator[str]:
+    for target, part in zip(problem.targets, problem.parts, strict=True):
+        fitted, observed = curvature.means[part].sum(), target.values.sum()
+        if target.values.min() >= 0 and observed > 100 and not observed / 3 < fitted < 3 * observed:
+            yield (
+                f"the fit is far from the data: its `{target.name}` adds up to {fitted:,.0f} "
+                f"against {observed:,.0f}. Try other starting values (`--set`), and check the "
+                "population, the other fixed values and the bounds"
+            )
 
 
 def _misfit(problem: Problem, curvature: Curvature) -> Iterator[str]:
@@ -179,13 +194,6 @@ def _misfit(problem: Problem, curvature: Curvature) -> Iterator[str]:
             "intervals are too narrow; use `--likelihood negbin`"
         )
     for target, part in zip(problem.targets, problem.parts, strict=True):
-        fitted, observed = curvature.means[part].sum(), target.values.sum()
-        if target.values.min() >= 0 and observed > 100 and not observed / 3 < fitted < 3 * observed:
-            yield (
-                f"the fit is far from the data: its `{target.name}` adds up to {fitted:,.0f} "
-                f"against {observed:,.0f}. Check the population, the other fixed values and the "
-                "bounds"
-            )
         missed = (curvature.means[part] <= SMALLEST_MEAN) & (target.values >= 1)
         if problem.family.counted and missed.any():
             yield (

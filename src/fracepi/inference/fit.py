@@ -10,8 +10,9 @@ from fracepi.data.dates import When
 from fracepi.errors import warn
 from fracepi.inference.concluding import Depth, conclude
 from fracepi.inference.posing import Bounds, Names, Request
+from fracepi.inference.rescaling import search_widely
 from fracepi.inference.result import Fit
-from fracepi.inference.search import Plan, search
+from fracepi.inference.search import Plan
 from fracepi.inference.targets import Observe
 from fracepi.model.model import Model
 from fracepi.operators import Operator
@@ -90,5 +91,5 @@ def fit_quietly(
     """`fit` for code that fits many times, on any thread: it leaves the warnings in the result."""
     names = request.free_names(model)
     matched = request.match(model, data)
-    problem = request.pose(model, matched, names)
-    return conclude(problem, search(problem, plan), matched, plan, depth or Depth())
+    problem, optimum = search_widely(request.pose(model, matched, names), plan)
+    return conclude(problem, optimum, matched, plan, depth or Depth())

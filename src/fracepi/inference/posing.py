@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fracepi.data.dates import When
-from fracepi.data.reading import read_data
+from fracepi.data.reading import leaving_questions, read_data
 from fracepi.data.table import Data
 from fracepi.data.words import listing
 from fracepi.errors import DataError, InputError
@@ -86,7 +86,7 @@ class Request:
 
 
 def as_data(data: Any) -> Data:
-    return data if isinstance(data, Data) else read_data(data)
+    return data if isinstance(data, Data) else leaving_questions(lambda: read_data(data))
 
 
 def names_from(names: Names) -> list[str]:

@@ -84,13 +84,17 @@ def intervals_of(profiles: Mapping[str, Profile]) -> dict[str, Interval]:
 
 
 def profile_doubts(profiles: dict[str, Profile]) -> Iterator[str]:
+    cut: dict[tuple[str, ...], list[str]] = {}
     for name, profile in profiles.items():
         if profile.cut_by:
-            yield (
-                f"the profile of `{'R0' if name == R0 else name}` is cut short by the bound of "
-                f"{listing(profile.cut_by)}, so its interval reflects that bound and not only "
-                "the data; widen the bound if it is arbitrary"
-            )
+            cut.setdefault(tuple(sorted(profile.cut_by)), []).append("R0" if name == R0 else name)
+    for bounds, names in cut.items():
+        each = "each of " * (len(names) > 1)
+        yield (
+            f"the profile of {each}{listing(names, 40)} is cut short by the bound of "
+            f"{listing(bounds)}, so its interval reflects that bound and not only the data; widen "
+            "the bound if it is arbitrary"
+        )
 
 
 def _quantity(problem: Problem, name: str, best: Array) -> Quantity:

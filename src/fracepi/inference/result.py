@@ -255,7 +255,8 @@ class Fit:
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name} = {value:.6g}" for name, value in self.estimates.items())
-        return f"<Fit of {self.model.name}: {self.operator}; {shown}; AIC {self.aic:.2f}>"
+        operator = summary.operator_title(self)
+        return f"<Fit of {self.model.name}: {operator}; {shown}; AIC {self.aic:.2f}>"
 
     def __str__(self) -> str:
         return summary.fit_text(self)

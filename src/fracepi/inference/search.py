@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -22,9 +22,11 @@ MOST_STARTS = 10_000
 SAME_POINT, _SAME_COST = 0.02, 0.1
 _FEWEST_STARTS, _ENOUGH_AGREE = 8, 4
 _SCREENED_PER_START = 8
-_SCREENING_RTOL = 1e-4
+SCREENING_RTOL = 1e-4
 _ROUGH = Effort(tolerance=1e-3, evaluations=60, damping=1e-3)
 _ONWARD = Effort(tolerance=1e-4, evaluations=300, damping=1e-8)
+_OFF_PLATEAU = Effort(tolerance=1e-10, evaluations=300, damping=1e-8)
+_PLATEAU = 2.0  # Costs this close are level.
 _FINE = Effort(tolerance=1e-10, evaluations=1000, damping=1e-8)
 # Below this many numbers in a solve, the time goes to Python, where threads only wait in turn.
 _SMALLEST_WORK_FOR_THREADS = 200
@@ -99,8 +101,22 @@ def search(problem: Problem, plan: Plan, also_from: Sequence[Array] = ()) -> Opt
         ends = sorted(ends + _ends(problem, plan, _screened(problem, count, 2, rng)), key=_cost)
     for _, x in ends:
         if best := polish(problem, x):
-            return Optimum(best.x, best.cost, best.converged, tuple(ends))
+            return _recounted(problem, plan, best, ends)
     raise _nowhere_to_start(problem)
+
+
+def _recounted(problem: Problem, plan: Plan, best: Optimum, ends: list[End]) -> Optimum:
+    """If polishing went far, the starts had stopped on a plateau, and those as good go on too."""
+    least, nearest = ends[0]
+    if best.cost > least - _PLATEAU or np.abs(best.x - nearest).max() < SAME_POINT:
+        return replace(best, ends=tuple(ends))
+    level = [x for cost, x in ends[1:] if cost < least + _PLATEAU]
+    onward = [(d.point.cost, d.point.x) for d in _descents(problem, plan, level, _OFF_PLATEAU)]
+    best = replace(best, ends=((best.cost, best.x),))
+    others = sorted(onward + ends[1 + len(level) :], key=_cost)
+    if others and others[0][0] < best.cost - _SAME_COST:
+        best = improve(problem, best, others.pop(0)[1])
+    return replace(best, ends=tuple(sorted([*best.ends, *others], key=_cost)))
 
 
 def agreeing(ends: Sequence[End]) -> int:
@@ -168,17 +184,17 @@ def _screened(problem: Problem, count: int, tries: int, rng: np.random.Generator
         for _ in range(10):  # Constraints may rule out most of the box.
             if len(tried) >= wanted * tries // 2:
                 break
-            for shares in _latin_hypercube(wanted * tries, len(low), rng):
+            for shares in latin_hypercube(wanted * tries, len(low), rng):
                 x = problem.region.restore(
                     np.append(first + shares * (last - first), centre[len(low) :])
                 )
-                if x is not None and math.isfinite(cost := problem.cost(x, _SCREENING_RTOL)):
+                if x is not None and math.isfinite(cost := problem.cost(x, SCREENING_RTOL)):
                     tried.append((cost, x))
         chosen += [x for _, x in sorted(tried, key=lambda entry: entry[0])[:wanted]]
     return chosen
 
 
-def _latin_hypercube(count: int, size: int, rng: np.random.Generator) -> Array:
+def latin_hypercube(count: int, size: int, rng: np.random.Generator) -> Array:
     strata = rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T
     return np.asarray((strata + rng.random((count, size))) / count)
 

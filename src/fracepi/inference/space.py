@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from fracepi.errors import InputError
@@ -41,6 +41,10 @@ class Free:
         if x >= self.coordinate(self.high) or (self.log and x > 700):
             return self.high
         return min(max(math.exp(x) - self.unit if self.log else x * self.unit, self.low), self.high)
+
+    def starting_at(self, value: float) -> Free:
+        """On a log scale about another positive value."""
+        return replace(self, start=value, unit=self.unit * value / self.start)
 
     def slope(self, x: float) -> float:
         """d value / dx."""

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from fracepi.inference.doubts import bound_reached
+from fracepi.inference.curvature import VAGUE_FACTOR
+from fracepi.inference.doubts import bound_reached, far_from_the_data
 from fracepi.inference.likelihoods import LARGEST_SIZE
 from fracepi.inference.search import agreeing
 
@@ -34,7 +36,9 @@ def estimate_rows(fit: Fit, with_r0: bool = True) -> list[Row]:
         rows.append(Row(free.name, estimates[free.name], *intervals[free.name], ", ".join(remarks)))
     if with_r0 and fit.r0 is not None:
         low, high = fit.r0_interval or (math.nan, math.nan)
-        rows.append(Row("R0", fit.r0, low, high, "from the estimates"))
+        wide = high > VAGUE_FACTOR * fit.r0 or low < fit.r0 / VAGUE_FACTOR
+        remark = "not identifiable, " * wide + "from the estimates"
+        rows.append(Row("R0", fit.r0, low, high, remark))
     return rows
 
 
@@ -64,7 +68,9 @@ def quality_facts(fit: Fit) -> list[tuple[str, str]]:
         shown = ", ".join(f"{day} {factor:.2f}" for day, factor in factors.items())
         facts.append((f"Weekdays of {name}", shown or "none, as each report covers a week or more"))
     ends = len(fit._optimum.ends)
-    facts.append(("Starts", f"{agreeing(fit._optimum.ends)} of {ends} reached this fit"))
+    far = any(far_from_the_data(fit._problem, fit._curvature))
+    outcome = "stopped at this cost, far from the data" if far else "reached this fit"
+    facts.append(("Starts", f"{agreeing(fit._optimum.ends)} of {ends} {outcome}"))
     if chains := fit._posterior:
         checks = (
             f"{chains.walkers} of {chains.steps:,} steps; R-hat at most {chains.r_hat.max():.3f}, "
@@ -80,7 +86,12 @@ def fit_text(fit: Fit) -> str:
         for row in estimate_rows(fit)
     ]
     parts = aligned(data_facts(fit)), aligned(rows), aligned(quality_facts(fit))
-    return "\n\n".join([f"{fit.model.name}: {fit.operator}", *parts])
+    return "\n\n".join([f"{fit.model.name}: {operator_title(fit)}", *parts])
+
+
+def operator_title(fit: Fit) -> str:
+    """With the order to four digits."""
+    return re.sub(r"\d\.\d{5,}", lambda digits: f"{float(digits[0]):.4g}", str(fit.operator))
 
 
 def interval_text(low: float, high: float, digits: int = 4) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,18 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracepi.data.dates import When, show, to_time
-from fracepi.data.series import Observations, Series, as_times
+from fracepi.data.report import spans_header
+from fracepi.data.series import Observations, as_times
 from fracepi.data.table import Data
 from fracepi.data.words import fold, listing
 from fracepi.errors import DataError, InputError
-from fracepi.model.evaluate import names_in
+from fracepi.inference.day_zero import default_day_zero
+from fracepi.inference.levels import builds_up, only_receives
 from fracepi.model.model import Model
 from fracepi.model.names import normalise
-from fracepi.simulation.compiled import compiled
-from fracepi.simulation.observing import observe as observe_along
 from fracepi.solvers.problem import Array
 
 Observe = str | Iterable[str] | Mapping[str, str]
+
+_MOSTLY = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +78,13 @@ def match(
 ) -> Matched:
     """`counted` says that the likelihood is one of counts, which cannot be negative."""
     pairs = _pairs(model, data, observe)
-    targets = [_target(model, name, data[series], data.dated) for name, series in pairs.items()]
+    for name, series in pairs.items():
+        if data._doubt(series) and _is_total(model, name, data._visible[series].times):
+            data = data._as_it_stands(series)  # Either answer would give the same fit.
     doubts: list[str] = []
+    targets = [_target(model, name, data, series, doubts) for name, series in pairs.items()]
     if day_zero is None:
-        clock = Clock(_default_day_zero(model, targets, data, doubts), data.dated)
+        clock = Clock(default_day_zero(model, targets, data, doubts), data.dated)
     else:
         clock = Clock(to_time(day_zero, data.dated), data.dated)
     placed = [_on_clock(target, clock, doubts) for target in targets]
@@ -157,56 +162,53 @@ def _namesake(name: str, data: Data) -> str | None:
     return name if name in data.names else alike[0] if len(alike) == 1 else None
 
 
-def _target(model: Model, name: str, series: Series, dated: bool) -> Target:
-    is_count = name in model._structure.counts
+def _target(model: Model, name: str, data: Data, series_name: str, doubts: list[str]) -> Target:
+    series, is_count = data[series_name], name in model._structure.counts
     chosen: Observations = series.counts if is_count else series.reported
     reading = ""
     if series.totals is not None and not is_count:
-        accumulates = _accumulates(model, name)
-        chosen = series.totals if accumulates else chosen
-        reading = "the running total of" if accumulates else "new"
+        is_total = _is_total(model, name, data._visible[series_name].times)
+        chosen = series.totals if is_total else chosen
+        reading = "the running total of" if is_total else "new"
+        doubts += _reading_doubts(model, name, series.name, is_total)
     if not len(chosen):
         raise DataError(f"`{series.name}` has no usable observation; widen `--from` and `--to`")
-    begins, ends = chosen.days_since("1970-01-01" if dated else 0)
+    begins, ends = chosen.days_since("1970-01-01" if data.dated else 0)
+    if is_count and not series.cumulative and data._visible[series_name].spans is None:
+        doubts += _sparse_doubts(series.name, begins, ends)
     return Target(name, series.name, is_count, begins, ends, chosen.values, reading)
 
 
-def _accumulates(model: Model, name: str) -> bool:
-    """Whether a level reads only compartments that nobody leaves, as the dead."""
-    structure = model._structure
-    code = compiled(structure)
-    read = {name} if name in structure.states else set(names_in(structure.levels[name]))
-    for definition in reversed(list(structure.definitions)):
-        if definition in read:
-            read |= names_in(structure.definitions[definition])
-    return all(code.rows[state] in code.receivers for state in read & set(structure.states))
+def _is_total(model: Model, name: str, times: Sequence[float]) -> bool:
+    if name in model._structure.counts:
+        return False
+    return only_receives(model, name) or builds_up(model, name, times[-1] - times[0])
 
 
-def _default_day_zero(model: Model, targets: list[Target], data: Data, doubts: list[str]) -> float:
-    """One reporting interval before the first observation."""
-    zero = min(
-        float(t.begins[0] if t.is_count else t.ends[0] - data[t.series].interval) for t in targets
-    )
-    if data.dated or min(target.ends[0] for target in targets) != 0:
-        return zero
-    if all(_is_initial_state(model, target) for target in targets if target.ends[0] == 0):
-        return 0.0
-    doubts.append(
-        f"the data begin at t = 0, so the model starts one interval earlier, at {zero:g}. If "
-        "t = 0 is the time of its initial values, give `--day-zero 0` (`day_zero=0` in Python)"
-    )
-    return zero
+def _reading_doubts(model: Model, name: str, series: str, is_total: bool) -> Iterator[str]:
+    flag = "`--no-cumulative` (`cumulative=False` in Python)"
+    if not is_total:
+        yield (
+            f"`{series}` is a running total but `{name}` does not build up like one, so `{name}` "
+            f"is matched to its differences. To match the totals themselves, give {flag}"
+        )
+    elif not model.infected and not only_receives(model, name):
+        yield (
+            f"`{name}` builds up at the model's own values, so it is matched to the running totals "
+            f"in `{series}`. Confirm that with {flag}, or list `{name}` under the model's "
+            "`infected` to match their differences"
+        )
 
 
-def _is_initial_state(model: Model, target: Target) -> bool:
-    """Whether the first value is the row that `simulate` writes for t = 0."""
-    structure, (_, initial, schedule) = model._structure, model._setting
-    expected = model.compartments.get(target.name, 0.0)
-    if target.name in structure.levels:
-        level, needed = [structure.levels[target.name]], compiled(structure).level_definitions
-        state = np.array(initial)[:, None]
-        expected = observe_along(structure, level, needed, schedule, np.zeros(1), state).item()
-    return bool(np.isclose(target.values[0], expected, rtol=1e-6, atol=0))
+def _sparse_doubts(series: str, begins: Array, ends: Array) -> Iterator[str]:
+    """Reports on Monday, Wednesday and Friday may be samples, or may cover the days between."""
+    if len(ends) > 2 and np.mean(begins[1:] > ends[:-1] + 1e-9) > _MOSTLY:
+        days = float(np.median(ends - begins))
+        yield (
+            f"each count of `{series}` is taken to cover {days:g} day{'s' * (days != 1)}, with the "
+            "days between missing. If it covers all the time since the last report, give running "
+            f"totals, or the days that each count covers in a column `{spans_header(series)}`"
+        )
 
 
 def _on_clock(target: Target, clock: Clock, doubts: list[str]) -> Target:

@@ -25,7 +25,7 @@ def p_value(classical: Fit, fractional: Fit, tried: int) -> float:
     """
     problem = fractional._problem
     ratio = 2 * (fractional.log_likelihood - classical.log_likelihood)
-    if ratio <= 0 or fractional.estimates["order"] == 1:
+    if ratio <= 0 or _is_one(fractional.estimates["order"]):
         return 1.0
     if not problem.family.dispersion_name:
         tail = special.ndtr(-math.sqrt(ratio / _dependence(fractional).inflation))
@@ -54,7 +54,7 @@ def judge(candidates: Sequence[Candidate]) -> tuple[bool, str]:
         allowing = f", allowing for {_flaw(found)}" if found.inflation > 1 else ""
         reason = (
             "every fractional operator fits best at order 1, the classical model"
-            if order == 1 or best.aic >= classical.aic + 2 - 1e-6
+            if _is_one(order) or best.aic >= classical.aic + 2 - 1e-6
             else f"{named} does not fit clearly better than the classical model ({p}{allowing})"
         )
         return False, f"Memory is not supported: {reason}.{_aside(classical, best, rival)}"
@@ -74,6 +74,11 @@ def judge(candidates: Sequence[Candidate]) -> tuple[bool, str]:
         f"Memory is supported: {named} (95% interval {interval}) fits better than the classical "
         f"model ({p}){also}.{_caution(classical, best, rival)}"
     )
+
+
+def _is_one(order: float) -> bool:
+    """To the digits that a verdict shows. Rounding in the data alone can move an order less."""
+    return round(order, 6) == 1
 
 
 def _dependence(fit: Fit) -> Dependence:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from fracepi.inference.profiles import R0, threshold
 from fracepi.inference.result import Fit
+from fracepi.inference.summary import operator_title
 from fracepi.inference.targets import Clock
 from fracepi.report.figures import (
     COLOURS,
@@ -42,7 +42,7 @@ def plot_fit(fit: Fit, uncertainty: bool = True) -> Figure:
         shown
     )
     with house_style():
-        figure = _blank(f"{model_title(fit.model)}\n{_operator_title(fit)}", sum(heights))
+        figure = _blank(f"{model_title(fit.model)}\n{operator_title(fit)}", sum(heights))
         parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
         for number, (above, below) in enumerate(_series_panels(parts[0], count)):
             _draw_series(above, below, fit, number)
@@ -87,10 +87,6 @@ def plot_comparison(comparison: Comparison) -> Figure:
         handles, labels = figure.axes[0].get_legend_handles_labels()
         figure.legend(handles, labels, loc="outside lower center", ncols=2)
     return figure
-
-
-def _operator_title(fit: Fit) -> str:
-    return re.sub(r"\d\.\d{5,}", lambda digits: f"{float(digits[0]):.4g}", str(fit.operator))
 
 
 def _blank(title: str, height: float) -> Figure:
