@@ -14,7 +14,7 @@ from fracepi.report import analysis_content as content
 from fracepi.report.analysis_text import by_size, stability_word
 from fracepi.report.latex_math import Latex
 from fracepi.report.mathml import MathML
-from fracepi.report.page import figure_html, render_page
+from fracepi.report.page import figure_html, render_page, with_code
 from fracepi.report.trajectories import model_title
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def analysis_page(analysis: Analysis, bifurcation: Bifurcation | None = None) ->
         steps=_with_values(math, content.r0_steps(analysis)),
         elasticities=by_size(analysis),
         stability=stability_word,
-        with_code=_with_code,
+        with_code=with_code,
         bifurcation=bifurcation,
         figure=figure,
     )
@@ -108,9 +108,3 @@ def _matrix(math: MathML, ruler: Latex, name: str, matrix: content.Matrix) -> Ma
         return _aligned([(Markup("<math><mi>{}</mi></math>").format(name), math.matrix(matrix))])
     rows = ((math.inline(x), math.inline(y)) for x, y in content.matrix_entries(name, matrix))
     return Markup("<p>The entries of <i>{}</i> other than 0 are</p>{}").format(name, _aligned(rows))
-
-
-def _with_code(message: str) -> Markup:
-    """A message, with what it quotes in backticks set as code."""
-    parts = enumerate(message.split("`"))
-    return Markup("").join(Markup("<code>{}</code>").format(x) if at % 2 else x for at, x in parts)

@@ -54,6 +54,12 @@ def number_html(value: float | None, digits: int = 6) -> Markup:
     return Markup((mantissa + power).replace("-", "−"))
 
 
+def with_code(message: str) -> Markup:
+    """A message, with what it quotes in backticks set as code."""
+    parts = enumerate(message.split("`"))
+    return Markup("").join(Markup("<code>{}</code>").format(x) if at % 2 else x for at, x in parts)
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(

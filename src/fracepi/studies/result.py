@@ -1,0 +1,77 @@
+"""The result of `reproduce`."""
+
+from __future__ import annotations
+
+import textwrap
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fracepi._version import __version__
+from fracepi.studies.claims import VERDICTS, Claim
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WIDTH = 100
+
+
+@dataclass(frozen=True, repr=False)
+class Reproduction:
+    """The verdicts on the papers' claims. `print` lists them."""
+
+    claims: tuple[Claim, ...]
+    files: tuple[Path, ...]
+    """What was written; nothing without `out`."""
+    warnings: tuple[str, ...]
+    """The parts that failed. The rest are kept."""
+    _details: Mapping[str, Any]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each claim."""
+        import pandas as pd
+
+        return pd.DataFrame(map(asdict, self.claims))
+
+    def _record(self) -> dict[str, Any]:
+        return {
+            "format": 1,
+            "version": __version__,
+            "command": "reproduce",
+            "claims": [asdict(claim) for claim in self.claims],
+            "files": [str(path) for path in self.files],
+            "warnings": self.warnings,
+            **self._details,
+        }
+
+    def _tally(self) -> str:
+        counts = Counter(claim.verdict for claim in self.claims)
+        each = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS)
+        return f"{len(self.claims)} claims: {each}"
+
+    def __repr__(self) -> str:
+        return f"<Reproduction of {self._tally()}>"
+
+    def __str__(self) -> str:
+        lines, indent = [], " " * 18
+        for study, claims in groupby(self.claims, key=lambda claim: claim.study):
+            lines.append(study)
+            for claim in claims:
+                said = claim.reason if claim.verdict == "not checkable" else claim.ours
+                lines.append(f"  {claim.verdict:<16}{claim.claim}")
+                lines += textwrap.wrap(
+                    said, _WIDTH, initial_indent=indent, subsequent_indent=indent
+                )
+            lines.append("")
+        return "\n".join([*lines, self._tally()])
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        columns = ("study", "claim", "verdict", "paper", "ours")
+        rows = [columns, *([getattr(claim, name) for name in columns] for claim in self.claims)]
+        cells = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows)
+        return f"<p>{self._tally()}</p><table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"

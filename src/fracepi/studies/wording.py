@@ -1,0 +1,31 @@
+"""Numbers and lists inside sentences."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Significant digits, but a large number in full."""
+    whole = 10.0 ** (digits - 1) <= abs(value) < 1e12
+    return f"{value:,.0f}" if whole else f"{value:,.{digits}g}"
+
+
+def percent(share: float) -> str:
+    return "below 0.001%" if 0 < share < 1e-5 else f"{number(100 * share, 3)}%"
+
+
+def listing(items: Iterable[object]) -> str:
+    *rest, last = [str(item) for item in items] or ["none"]
+    return f"{', '.join(rest)} and {last}" if rest else last
+
+
+def numbers(values: Iterable[float], digits: int = 4) -> str:
+    """Semicolons part them where they have commas of their own."""
+    texts = [number(value, digits) for value in values]
+    return "; ".join(texts) if any("," in text for text in texts) else listing(texts)
+
+
+def sentence(message: object) -> str:
+    text = str(message)
+    return text[:1].upper() + text[1:].removesuffix(".") + "."
