@@ -23,6 +23,10 @@ def cache_folder() -> Path:
     return user_cache_path("fracepi")
 
 
+def is_json(path: PathLike) -> bool:
+    return Path(path).suffix.lower() == ".json"
+
+
 def check_writable(path: PathLike) -> None:
     """Refuse an output path that cannot work, before any long computation."""
     target = Path(path)

@@ -53,7 +53,8 @@ def test_plots(cli, suffix, mark):
         ("sir --rtol 1e-20", "rtol must be between"),
         ("sir --plot x.bmp", ".png, .pdf or .svg"),
         ("sir --plot nowhere/x.png", "create the folder nowhere"),
-        ("sir --plot x.png --show J", "has no `J`"),
+        ("sir --show J", "unknown series `J`"),
+        ("sir --report x.xlsx", "cannot write a .xlsx file"),
         ("sir --order 0.4 --fractal 0.5", "origin"),
     ],
 )
@@ -78,3 +79,31 @@ def test_the_model_file_cannot_be_overwritten(cli):
     Path("m.toml").write_text(BLOW_UP)
     assert cli("simulate", "m.toml", "--until", 0.5, "--out", "./m.toml").code == 2
     assert Path("m.toml").read_text() == BLOW_UP
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("sir --operator ab", "give --order"),
+        ("omicron-hospital --scenario piecewise --operator caputo", "replaces all the pieces"),
+    ],
+)
+def test_options_that_do_less_or_more_than_they_seem_to(cli, arguments, message):
+    outcome = cli("simulate", *arguments.split(), "--until", 5)
+    assert outcome.code == 0
+    assert message in outcome.err
+
+
+@pytest.mark.parametrize(
+    "arguments", ["simulate", "sweep --vary k=1,2", "sensitivity --output final:X --samples 64"]
+)
+def test_a_report_holds_the_figure_and_the_model_as_text(cli, arguments):
+    Path("m.toml").write_text('name = "<script>"\n' + BLOW_UP.replace("k*", "-k*"))
+    command, *options = arguments.split()
+    outcome = cli(command, "m.toml", *options, "--set", "X=2", "--report", "r.html")
+    assert outcome.code == 0, outcome.err
+    page = Path("r.html").read_text(encoding="utf-8")
+    assert "data:image/" in page
+    assert "-k*X^2" in page
+    assert "&lt;script&gt;" in page
+    assert "<script>" not in page

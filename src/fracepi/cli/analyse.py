@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fracepi._files import PathLike
-from fracepi.cli import options
-from fracepi.cli.choosing import OperatorOptions, chosen_model, varied_values
-from fracepi.cli.output import check_outputs, json_text, save, table_text
+from fracepi.cli.choosing import (
+    ModelOptions,
+    varied_values,
+)
+from fracepi.cli.delivery import Forms, Outputs
+from fracepi.cli.output import table_text
 from fracepi.errors import InputError, NumericalError
-from fracepi.report.figures import figure_bytes, figure_format
 
 if TYPE_CHECKING:
     from fracepi.analysis.bifurcation import Bifurcation
@@ -51,31 +52,20 @@ _BOUND_TIMES = 11
 
 
 def analyse(
-    model: options.ModelName,
-    scenario: options.Scenario = None,
-    settings: options.Set = None,
-    kind: options.Kind = None,
-    order: options.Order = None,
-    fractal: options.Fractal = None,
-    start: options.Start = None,
+    model: ModelOptions,
+    outputs: Outputs,
     until: Until = None,
     vary: Vary = None,
     perturbation: Perturbation = None,
-    out: options.Out = None,
     latex: Latex = None,
-    report: options.Report = None,
-    plot: options.Plot = None,
     show: Show = None,
-    as_json: options.Json = False,
 ) -> None:
     """Find R0, the equilibria and their stability, and check the equations."""
     from fracepi.analysis.analyse import analyse as analyse_model
 
-    check_outputs(out, latex, report, plot, inputs=[model])
-    plot_format = figure_format(plot) if plot else ""
-    chosen = chosen_model(model, scenario, settings, OperatorOptions(kind, order, fractal, start))
-    analysis = analyse_model(chosen, until=until)
-    diagram = _bifurcation(analysis, vary) if vary or plot else None
+    outputs.check(model.name, also=latex)
+    analysis = analyse_model(model.load(), until=until)
+    diagram = _bifurcation(analysis, vary) if vary or outputs.plot else None
     record, parts = analysis._record(), [str(analysis)]
     if diagram is not None:
         record["bifurcation"] = diagram._record()
@@ -84,18 +74,14 @@ def analyse(
         record["perturbation_bound"] = bound = _bound(analysis, perturbation)
         parts.append(_bound_text(bound))
 
-    files: dict[PathLike, str | bytes] = {}
-    if out:
-        as_csv = out.suffix.lower() == ".csv"
-        files[out] = (diagram or analysis)._csv() if as_csv else json_text(record)
-    if latex:
-        files[latex] = analysis.to_latex()
-    if report:
-        files[report] = analysis.to_html(bifurcation=diagram)
-    if plot and diagram is not None:
-        files[plot] = figure_bytes(diagram.plot(show), plot_format)
-    save(files)
-    print(json_text(record) if as_json else "\n\n".join(parts))
+    forms = Forms(
+        text=lambda: "\n\n".join(parts),
+        record=lambda: record,
+        csv=(diagram or analysis)._csv,
+        figure=lambda: (diagram or _bifurcation(analysis, vary)).plot(show),
+        page=lambda: analysis.to_html(bifurcation=diagram),
+    )
+    outputs.give(forms, {latex: analysis.to_latex()} if latex else None)
 
 
 def _bifurcation(analysis: Analysis, vary: list[str] | None) -> Bifurcation:

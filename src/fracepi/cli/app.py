@@ -9,7 +9,20 @@ from typing import Annotated
 import typer
 
 from fracepi._version import __version__
-from fracepi.cli import data, library, simulate
+from fracepi.cli import (
+    analyse,
+    backtest,
+    compare,
+    data,
+    fit,
+    forecast,
+    library,
+    reproduce,
+    sensitivity,
+    simulate,
+    sweep,
+)
+from fracepi.cli.groups import with_groups
 from fracepi.cli.output import tell
 from fracepi.errors import FracepiError, FracepiWarning, InputError
 
@@ -25,10 +38,18 @@ for command in (
     library.models,
     library.new,
     simulate.simulate,
+    sweep.sweep,
+    analyse.analyse,
+    sensitivity.sensitivity,
     data.data,
     data.download,
+    fit.fit,
+    compare.compare,
+    forecast.forecast,
+    backtest.backtest,
+    reproduce.reproduce,
 ):
-    app.command()(command)
+    app.command()(with_groups(command))
 
 
 def _show_version(wanted: bool) -> None:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import typer
 
-from fracepi.cli import data, fitting, forecast, options
-from fracepi.cli.choosing import OperatorOptions, chosen_model, with_changes
-from fracepi.cli.simulate import Change
+from fracepi.cli.compare import ModelWithoutKind
+from fracepi.cli.data import DataOptions
+from fracepi.cli.delivery import Forms, Outputs
+from fracepi.cli.fitting import FitOptions
+from fracepi.cli.forecast import AsOf, ForecastOptions
+from fracepi.cli.options import JobOptions
 
 First = Annotated[
     str | None,
@@ -26,93 +30,45 @@ Kinds = Annotated[
 ]
 
 
+@dataclass(frozen=True)
+class PastData(DataOptions):
+    """Here `--from` and `--to` choose the origins."""
+
+    start: None = None
+    end: AsOf = None
+
+
+@dataclass(frozen=True)
+class FitWithoutProfile(FitOptions):
+    profile: bool = False
+
+
 def backtest(
-    model: options.ModelName,
-    files: data.Files,
+    model: ModelWithoutKind,
+    data: PastData,
+    ahead: ForecastOptions,
+    fitting: FitWithoutProfile,
+    jobs: JobOptions,
+    outputs: Outputs,
     first: First = None,
     last: Last = None,
-    as_of: forecast.AsOf = None,
-    weeks: forecast.Weeks = 4,
-    window: forecast.Window = None,
-    drift: forecast.Drift = None,
-    contact: forecast.Contact = None,
-    observe: fitting.Observe = None,
-    free: fitting.Free = None,
-    likelihood: fitting.Likelihood = None,
-    weekday: fitting.Weekday = None,
-    day_zero: fitting.DayZero = None,
-    bounds: fitting.Bounds = None,
-    constraints: fitting.Constraint = None,
-    starts: fitting.Starts = None,
-    sample: fitting.Sample = False,
-    steps: fitting.Steps = None,
-    scenario: options.Scenario = None,
-    settings: options.Set = None,
-    changes: Change = None,
     kinds: Kinds = None,
-    order: options.Order = None,
-    fractal: options.Fractal = None,
-    start: options.Start = None,
-    region: data.Region = None,
-    where: data.Where = None,
-    cumulative: data.Cumulative = None,
-    totals: data.Totals = None,
-    date_format: data.DateFormat = None,
-    decimal: data.Decimal = None,
-    time: data.Time = None,
-    sheet: data.Sheet = None,
-    as_reported: data.AsReported = False,
-    seed: options.Seed = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    out: options.Out = None,
-    plot: options.Plot = None,
-    report: options.Report = None,
-    as_json: options.Json = False,
 ) -> None:
     """Score forecasts from past Saturdays against the hubs' flat baseline."""
     from fracepi.inference.backtest import backtest as run_backtest
 
-    outputs = fitting.Outputs(out, plot, report, as_json)
-    outputs.check([model, *files])
-    operator = OperatorOptions(None, order, fractal, None if kinds else start)
-    chosen = chosen_model(model, scenario, settings, operator)
-    observed = data.DataOptions(
-        region=region,
-        where=where,
-        end=as_of,
-        cumulative=cumulative,
-        totals=totals,
-        date_format=date_format,
-        decimal=decimal,
-        time=time,
-        sheet=sheet,
-        as_reported=as_reported,
-    ).read(files)
+    outputs.check(model.name, *data.files)
     result = run_backtest(
-        with_changes(chosen, changes),
-        observed,
-        _operator_tables(kinds, start) if kinds else None,
+        (replace(model, start=None) if kinds else model).load(),
+        data.read(),
+        _operator_tables(kinds, model.start) if kinds else None,
         start=first,
         end=last,
-        weeks=weeks,
-        window=window,
-        drift=drift,
-        contact=contact or None,
-        observe=observe or None,
-        free=free or None,
-        likelihood=likelihood,
-        weekday=weekday,
-        day_zero=day_zero,
-        bounds=fitting.parsed_bounds(bounds),
-        constraints=constraints,
-        starts=starts,
-        sample=sample if steps is None else steps,
-        seed=seed,
-        workers=workers,
-        scheduler=scheduler,
+        **vars(ahead),
+        **fitting.keywords(),
+        **vars(jobs),
     )
-    outputs.give(result)
+    outputs.give(Forms.of(result))
 
 
 def _operator_tables(texts: list[str], start: str | None) -> list[dict[str, str]]:

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 import re
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from fracepi.errors import InputError
+from fracepi.cli import options
+from fracepi.errors import InputError, suggest, warn
+from fracepi.operators import Piecewise
 
 if TYPE_CHECKING:
     from fracepi.model.model import Model
@@ -16,34 +19,57 @@ _NEXT_ASSIGNMENT = re.compile(r",(?=[^(),=]+=)")
 COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^()]*\))")
 
 
-class OperatorOptions(NamedTuple):
-    kind: str | None = None
-    order: float | None = None
-    fractal: float | None = None
-    start: str | None = None
+@dataclass(frozen=True)
+class ModelOptions:
+    name: options.ModelName
+    scenario: options.Scenario = None
+    settings: options.Set = None
+    changes: options.Change = None
+    kind: options.Kind = None
+    order: options.Order = None
+    fractal: options.Fractal = None
+    start: options.Start = None
+
+    def load(self) -> Model:
+        """The model that these options describe."""
+        from fracepi.model.choosing import choose_operator
+        from fracepi.model.loading import load
+
+        given = load(self.name, self.scenario)
+        model = choose_operator(given, self.kind, self.order, self.fractal, self.start)
+        if isinstance(given.operator, Piecewise) and not isinstance(model.operator, Piecewise):
+            warn("--operator replaces all the pieces; to keep them, give --order alone")
+        if values := set_values(self.settings):
+            model = model.with_values(values)
+        changes = [change_table(text, "60:beta=0.2") for text in self.changes or ()]
+        return model.with_changes(changes) if changes else model
 
 
-def chosen_model(
-    name: str, scenario: str | None, settings: list[str] | None, operator: OperatorOptions
-) -> Model:
-    """The model that MODEL, `--scenario`, `--set` and the operator's options describe."""
-    from fracepi.model.choosing import choose_operator
-    from fracepi.model.loading import load
-
-    model = choose_operator(load(name, scenario), *operator)
-    values = {key: value for text in settings or () for key, value in assignments(text, "--set")}
-    return model.with_values(values) if values else model
+def set_values(settings: list[str] | None) -> dict[str, str]:
+    """The values of each `--set NAME=VALUE`."""
+    return {key: value for text in settings or () for key, value in assignments(text, "--set")}
 
 
-def with_changes(model: Model, changes: list[str] | None) -> Model:
-    """The model with each `--change TIME:NAME=VALUE[,NAME=VALUE]`."""
-    tables = []
-    for text in changes or ():
-        time, colon, rest = text.partition(":")
-        if not colon or not time.strip():
-            raise InputError(f"--change {text}: write TIME:NAME=VALUE, as in 60:beta=0.2")
-        tables.append({**dict(assignments(rest, "--change")), "at": time.strip()})
-    return model.with_changes(tables) if tables else model
+def change_table(text: str, example: str) -> dict[str, str]:
+    """From `--change TIME:NAME=VALUE[,NAME=VALUE]`."""
+    time, colon, rest = text.partition(":")
+    if not colon or not time.strip():
+        raise InputError(f"--change {text}: write TIME:NAME=VALUE, as in {example}")
+    return {**dict(assignments(rest, "--change")), "at": time.strip()}
+
+
+def series_named(show: str | None, model: Model) -> list[str] | None:
+    """The names in `--show A,B`."""
+    from fracepi.model.names import normalise
+
+    if not show:
+        return None
+    known = (*model.compartments, *model.observables)
+    names = [normalise(name.strip()) for name in show.split(",")]
+    for name in names:
+        if name not in known:
+            raise InputError(f"--show: unknown series `{name}`; {suggest(name, known)}")
+    return names
 
 
 def assignments(text: str, option: str) -> list[tuple[str, str]]:

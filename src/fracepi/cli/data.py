@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fracepi._files import csv_text
+from fracepi._files import csv_text, is_json
 from fracepi._version import __version__
 from fracepi.cli.options import Json, Out
 from fracepi.cli.output import check_outputs, json_text, save, table_text, tell
@@ -60,41 +59,46 @@ AsReported = Annotated[
 ]
 
 
-@dataclass(frozen=True, kw_only=True)
+Series = Annotated[
+    list[str] | None,
+    typer.Option("--series", metavar="NAME", help="Keep only this series. Repeatable."),
+]
+
+
+@dataclass(frozen=True)
 class DataOptions:
-    """The values of the options above."""
+    files: Files
+    region: Region = None
+    where: Where = None
+    start: From = None
+    end: To = None
+    cumulative: Cumulative = None
+    totals: Totals = None
+    date_format: DateFormat = None
+    decimal: Decimal = None
+    time: Time = None
+    sheet: Sheet = None
+    as_reported: AsReported = False
 
-    region: str | None = None
-    where: list[str] | None = None
-    start: str | None = None
-    end: str | None = None
-    cumulative: bool | None = None
-    totals: list[str] | None = None
-    date_format: str | None = None
-    decimal: str | None = None
-    time: str | None = None
-    sheet: str | None = None
-    as_reported: bool = False
+    def read(self) -> Data:
+        return self._ruled(self._read())
 
-    def read(self, files: Sequence[Path]) -> Data:
-        return self._ruled(self._read(files))
-
-    def read_to_fit(self, files: Sequence[Path]) -> Data:
+    def read_to_fit(self) -> Data:
         """A question about a series waits until the fit needs its answer."""
         from fracepi.data.reading import leaving_questions
 
-        return self._ruled(leaving_questions(lambda: self._read(files)))
+        return self._ruled(leaving_questions(self._read))
 
     def _ruled(self, observed: Data) -> Data:
         return observed.as_reported() if self.as_reported else observed
 
-    def _read(self, files: Sequence[Path]) -> Data:
+    def _read(self) -> Data:
         from fracepi.data.reading import read_data
 
         if self.totals and self.cumulative is not None:
             raise InputError("give either `--totals` or `--cumulative/--no-cumulative`, not both")
         return read_data(
-            list(files),
+            list(self.files),
             region=self.region,
             where=self.where,
             start=self.start,
@@ -108,43 +112,16 @@ class DataOptions:
 
 
 def data(
-    files: Files,
-    region: Region = None,
-    where: Where = None,
-    start: From = None,
-    end: To = None,
-    series: Annotated[
-        list[str] | None,
-        typer.Option("--series", metavar="NAME", help="Keep only this series. Repeatable."),
-    ] = None,
-    cumulative: Cumulative = None,
-    totals: Totals = None,
-    date_format: DateFormat = None,
-    decimal: Decimal = None,
-    time: Time = None,
-    sheet: Sheet = None,
-    as_reported: AsReported = False,
-    as_json: Json = False,
-    out: Out = None,
+    source: DataOptions, series: Series = None, as_json: Json = False, out: Out = None
 ) -> None:
     """Read case data, say how they were read, and write them as a clean CSV."""
-    check_outputs(out, inputs=files)
-    observed = DataOptions(
-        region=region,
-        where=where,
-        start=start,
-        end=end,
-        cumulative=cumulative,
-        totals=totals,
-        date_format=date_format,
-        decimal=decimal,
-        time=time,
-        sheet=sheet,
-        as_reported=as_reported,
-    ).read(files)
+    check_outputs(out, inputs=source.files)
+    observed = source.read()
     if series:
         observed = observed.select(*series)
-    if out:
+    if out and is_json(out):
+        save({out: json_text(_record(observed))})
+    elif out:
         columns = observed._export()
         save({out: csv_text(columns, zip(*columns.values(), strict=True))})
     for doubt in filter(None, map(observed._doubt, observed.names)):

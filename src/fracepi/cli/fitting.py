@@ -1,23 +1,14 @@
-"""What the commands that fit share: their options, and their output."""
+"""The options of every command that fits."""
 
 from __future__ import annotations
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import typer
 
-from fracepi._files import PathLike
 from fracepi.cli.choosing import assignments
-from fracepi.cli.output import check_outputs, json_text, save
 from fracepi.errors import InputError
-from fracepi.report.figures import figure_bytes, figure_format
-
-if TYPE_CHECKING:
-    from fracepi.inference.backtest_result import Backtest
-    from fracepi.inference.comparison import Comparison
-    from fracepi.inference.forecast_result import Forecast
-    from fracepi.inference.result import Fit
 
 Observe = Annotated[
     list[str] | None,
@@ -65,7 +56,7 @@ Steps = Annotated[
 ]
 
 
-def parsed_bounds(texts: list[str] | None) -> dict[str, tuple[float | None, float | None]]:
+def _parsed_bounds(texts: list[str] | None) -> dict[str, tuple[float | None, float | None]]:
     """From NAME=LOW:HIGH. An end that is left out is infinite."""
     bounds = {}
     for name, pair in (item for text in texts or () for item in assignments(text, "--bounds")):
@@ -79,26 +70,31 @@ def parsed_bounds(texts: list[str] | None) -> dict[str, tuple[float | None, floa
     return bounds
 
 
-class Outputs(NamedTuple):
-    out: Path | None
-    plot: Path | None
-    report: Path | None
-    as_json: bool
+@dataclass(frozen=True)
+class FitOptions:
+    observe: Observe = None
+    free: Free = None
+    likelihood: Likelihood = None
+    weekday: Weekday = None
+    day_zero: DayZero = None
+    bounds: Bounds = None
+    constraints: Constraint = None
+    starts: Starts = None
+    profile: Profile = False
+    sample: Sample = False
+    steps: Steps = None
 
-    def check(self, inputs: list[PathLike]) -> None:
-        check_outputs(self.out, self.plot, self.report, inputs=inputs)
-        if self.plot:
-            figure_format(self.plot)
-
-    def give(self, result: Fit | Comparison | Forecast | Backtest) -> None:
-        files: dict[PathLike, str | bytes] = {}
-        if self.out:
-            is_json = self.out.suffix.lower() == ".json"
-            files[self.out] = json_text(result._record()) if is_json else result._csv()
-        if self.plot:
-            files[self.plot] = figure_bytes(result.plot(), figure_format(self.plot))
-        if self.report:
-            files[self.report] = result.report()
-        text = json_text(result._record()) if self.as_json else str(result)
-        save(files)
-        print(text)
+    def keywords(self) -> dict[str, Any]:
+        """For `fit`, and the functions that are built on it."""
+        return {
+            "observe": self.observe or None,
+            "free": self.free or None,
+            "likelihood": self.likelihood,
+            "weekday": self.weekday,
+            "day_zero": self.day_zero,
+            "bounds": _parsed_bounds(self.bounds),
+            "constraints": self.constraints,
+            "starts": self.starts,
+            "sample": self.sample if self.steps is None else self.steps,
+            **({"profile": True} if self.profile else {}),
+        }

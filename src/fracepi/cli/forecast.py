@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Annotated
 
 import typer
 
-from fracepi.cli import data, fitting, options
-from fracepi.cli.choosing import OperatorOptions, assignments, chosen_model
-from fracepi.errors import InputError
+from fracepi.cli.choosing import (
+    ModelOptions,
+    change_table,
+)
+from fracepi.cli.data import DataOptions
+from fracepi.cli.delivery import Forms, Outputs
+from fracepi.cli.fitting import FitOptions
+from fracepi.cli.options import JobOptions
 
 AsOf = Annotated[
     str | None,
@@ -50,102 +56,54 @@ Location = Annotated[
 ]
 
 
+@dataclass(frozen=True)
+class PastModel(ModelOptions):
+    """Here `--scenario` and `--change` describe the future."""
+
+    scenario: FitScenario = None
+    changes: None = None
+
+
+@dataclass(frozen=True)
+class ForecastOptions:
+    """The fields are keywords of `forecast` and `backtest`."""
+
+    weeks: Weeks = 4
+    window: Window = None
+    drift: Drift = None
+    contact: Contact = None
+
+
+@dataclass(frozen=True)
+class WhatIfOptions:
+    scenarios: Scenarios = None
+    changes: Changes = None
+
+
 def forecast(
-    model: options.ModelName,
-    files: data.Files,
+    model: PastModel,
+    data: DataOptions,
+    ahead: ForecastOptions,
+    what_if: WhatIfOptions,
+    fitting: FitOptions,
+    jobs: JobOptions,
+    outputs: Outputs,
     as_of: AsOf = None,
-    weeks: Weeks = 4,
-    window: Window = None,
-    drift: Drift = None,
-    contact: Contact = None,
     location: Location = None,
-    observe: fitting.Observe = None,
-    free: fitting.Free = None,
-    likelihood: fitting.Likelihood = None,
-    weekday: fitting.Weekday = None,
-    day_zero: fitting.DayZero = None,
-    bounds: fitting.Bounds = None,
-    constraints: fitting.Constraint = None,
-    starts: fitting.Starts = None,
-    profile: fitting.Profile = False,
-    sample: fitting.Sample = False,
-    steps: fitting.Steps = None,
-    scenarios: Scenarios = None,
-    scenario: FitScenario = None,
-    settings: options.Set = None,
-    changes: Changes = None,
-    kind: options.Kind = None,
-    order: options.Order = None,
-    fractal: options.Fractal = None,
-    start: options.Start = None,
-    region: data.Region = None,
-    where: data.Where = None,
-    first: data.From = None,
-    last: data.To = None,
-    cumulative: data.Cumulative = None,
-    totals: data.Totals = None,
-    date_format: data.DateFormat = None,
-    decimal: data.Decimal = None,
-    time: data.Time = None,
-    sheet: data.Sheet = None,
-    as_reported: data.AsReported = False,
-    seed: options.Seed = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    out: options.Out = None,
-    plot: options.Plot = None,
-    report: options.Report = None,
-    as_json: options.Json = False,
 ) -> None:
     """Forecast weekly totals at the hubs' quantiles, with any what-if beside them."""
     from fracepi.inference.forecast import forecast as make_forecast
 
-    outputs = fitting.Outputs(out, plot, report, as_json)
-    outputs.check([model, *files])
-    chosen = chosen_model(model, scenario, settings, OperatorOptions(kind, order, fractal, start))
-    observed = data.DataOptions(
-        region=region,
-        where=where,
-        start=first,
-        end=last,
-        cumulative=cumulative,
-        totals=totals,
-        date_format=date_format,
-        decimal=decimal,
-        time=time,
-        sheet=sheet,
-        as_reported=as_reported,
-    ).read(files)
+    outputs.check(model.name, *data.files)
     result = make_forecast(
-        chosen,
-        observed,
+        model.load(),
+        data.read(),
         as_of=as_of,
-        weeks=weeks,
-        window=window,
-        scenarios=scenarios,
-        changes=[_change(text) for text in changes or ()],
-        drift=drift,
-        contact=contact or None,
+        scenarios=what_if.scenarios,
+        changes=[change_table(text, "'+7:beta=0.7*beta'") for text in what_if.changes or ()],
         location=location,
-        observe=observe or None,
-        free=free or None,
-        likelihood=likelihood,
-        weekday=weekday,
-        day_zero=day_zero,
-        bounds=fitting.parsed_bounds(bounds),
-        constraints=constraints,
-        starts=starts,
-        profile=profile,
-        sample=sample if steps is None else steps,
-        seed=seed,
-        workers=workers,
-        scheduler=scheduler,
+        **vars(ahead),
+        **fitting.keywords(),
+        **vars(jobs),
     )
-    outputs.give(result)
-
-
-def _change(text: str) -> dict[str, str]:
-    time, colon, rest = text.partition(":")
-    if not colon or not time.strip():
-        raise InputError(f"--change {text}: write TIME:NAME=VALUE, as in '+7:beta=0.7*beta'")
-    return {**dict(assignments(rest, "--change")), "at": time.strip()}
+    outputs.give(Forms.of(result))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -31,6 +32,27 @@ Fractal = Annotated[
 Start = Annotated[
     str | None, typer.Option("--start", metavar="START", help="jump or continuous, for cf and ab.")
 ]
+Until = Annotated[
+    float | None, typer.Option("--until", help="The end of the run. Default: the model's, or 100.")
+]
+Every = Annotated[float, typer.Option("--every", help="The time between outputs.")]
+Rtol = Annotated[float, typer.Option("--rtol", help="The relative tolerance.")]
+Atol = Annotated[
+    float | None, typer.Option("--atol", help="The absolute tolerance. Default: rtol / 10,000.")
+]
+Method = Annotated[
+    str,
+    typer.Option(
+        "--method", metavar="NAME", help="adaptive, or with --step: newton, adams-bashforth, pece."
+    ),
+]
+Step = Annotated[
+    float | None, typer.Option("--step", help="The step of a fixed-step method, or of the noise.")
+]
+Change = Annotated[
+    list[str] | None,
+    typer.Option("--change", metavar="TIME:NAME=VALUE", help="Change a parameter from that time."),
+]
 Seed = Annotated[int | None, typer.Option("--seed", help="Fix the random numbers.")]
 Workers = Annotated[
     int | None, typer.Option("--workers", help="Threads to use. Default: one per core.")
@@ -47,3 +69,24 @@ Plot = Annotated[
 Report = Annotated[
     Path | None, typer.Option("--report", metavar="FILE", help="Write one offline HTML page.")
 ]
+
+
+@dataclass(frozen=True)
+class SolveOptions:
+    """The fields are keywords of `simulate`."""
+
+    until: Until = None
+    every: Every = 1.0
+    method: Method = "adaptive"
+    step: Step = None
+    rtol: Rtol = 1e-6
+    atol: Atol = None
+
+
+@dataclass(frozen=True)
+class JobOptions:
+    """The fields are keywords of every function that runs many jobs."""
+
+    seed: Seed = None
+    workers: Workers = None
+    scheduler: Scheduler = None

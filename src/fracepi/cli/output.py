@@ -12,6 +12,8 @@ from typing import Any
 from fracepi._files import PathLike, check_writable, write_files
 from fracepi.errors import InputError
 
+_OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".mat", ".parquet")
+
 
 def tell(message: str) -> None:
     """Say something beside the result, on stderr."""
@@ -24,6 +26,8 @@ def check_outputs(*outputs: Path | None, inputs: Iterable[PathLike] = ()) -> Non
     written: set[Path] = set()
     for path in filter(None, outputs):
         check_writable(path)
+        if path.suffix.lower() in _OTHER_FORMATS:
+            raise InputError(f"cannot write a {path.suffix} file; end the name in .csv or .json")
         if path.resolve() in read:
             raise InputError(f"{path} is an input of this command; choose another output name")
         if path.resolve() in written:

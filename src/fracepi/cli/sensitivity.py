@@ -6,14 +6,15 @@ from typing import Annotated, Any
 
 import typer
 
-from fracepi._files import PathLike
 from fracepi.cli import options
-from fracepi.cli.choosing import OperatorOptions, chosen_model, with_changes
-from fracepi.cli.output import check_outputs, json_text, save
-from fracepi.cli.simulate import Change, Rtol, Until
-from fracepi.cli.sweep import COMMA_OUTSIDE_BRACKETS, is_json, number_in
+from fracepi.cli.choosing import (
+    COMMA_OUTSIDE_BRACKETS,
+    ModelOptions,
+    number_in,
+)
+from fracepi.cli.delivery import Forms, Outputs
+from fracepi.cli.options import JobOptions
 from fracepi.errors import InputError
-from fracepi.report.figures import figure_bytes, figure_format
 
 Output = Annotated[
     str,
@@ -42,36 +43,23 @@ Spread = Annotated[
 
 
 def sensitivity(
-    model: options.ModelName,
+    model: ModelOptions,
+    jobs: JobOptions,
+    outputs: Outputs,
     output: Output = "r0",
     vary: Vary = None,
     method: Method = "both",
     samples: Samples = 1024,
     spread: Spread = None,
-    scenario: options.Scenario = None,
-    settings: options.Set = None,
-    changes: Change = None,
-    kind: options.Kind = None,
-    order: options.Order = None,
-    fractal: options.Fractal = None,
-    start: options.Start = None,
-    until: Until = None,
-    rtol: Rtol = 1e-6,
-    seed: options.Seed = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    out: options.Out = None,
-    plot: options.Plot = None,
-    as_json: options.Json = False,
+    until: options.Until = None,
+    rtol: options.Rtol = 1e-6,
 ) -> None:
     """Find which inputs drive R0, a peak, its time or a final value (Sobol indices and PRCC)."""
     from fracepi.analysis.sensitivity import sensitivity as analyse_inputs
 
-    check_outputs(out, plot, inputs=[model])
-    plot_format = figure_format(plot) if plot else ""
-    chosen = chosen_model(model, scenario, settings, OperatorOptions(kind, order, fractal, start))
+    outputs.check(model.name)
     result = analyse_inputs(
-        with_changes(chosen, changes),
+        model.load(),
         output,
         _ranges(vary) if vary else None,
         method=method,
@@ -79,17 +67,9 @@ def sensitivity(
         spread=spread,
         until=until,
         rtol=rtol,
-        seed=seed,
-        workers=workers,
-        scheduler=scheduler,
+        **vars(jobs),
     )
-    files: dict[PathLike, str | bytes] = {}
-    if out:
-        files[out] = json_text(result._record()) if is_json(out) else result._csv()
-    if plot:
-        files[plot] = figure_bytes(result.plot(), plot_format)
-    save(files)
-    print(json_text(result._record()) if as_json else result)
+    outputs.give(Forms.of(result))
 
 
 def _ranges(texts: list[str]) -> dict[str, Any]:

@@ -2,31 +2,26 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fracepi._files import PathLike
-from fracepi.cli import options
+from fracepi._files import PathLike, is_json
 from fracepi.cli.choosing import (
-    COMMA_OUTSIDE_BRACKETS,
-    OperatorOptions,
-    chosen_model,
-    number_in,
+    ModelOptions,
+    series_named,
     varied_values,
-    with_changes,
 )
-from fracepi.cli.output import check_outputs, json_text, save, table_text
-from fracepi.cli.simulate import Atol, Change, Every, Method, Rtol, Step, Until
-from fracepi.errors import InputError, suggest
-from fracepi.report.figures import figure_bytes, figure_format
+from fracepi.cli.delivery import Forms, Outputs
+from fracepi.cli.options import JobOptions, SolveOptions
+from fracepi.cli.output import json_text, table_text
 
 if TYPE_CHECKING:
-    from fracepi.model.model import Model
     from fracepi.simulation.sweep_result import Sweep
 
-__all__ = ["COMMA_OUTSIDE_BRACKETS", "is_json", "number_in", "sweep"]
 
 Vary = Annotated[
     list[str] | None,
@@ -49,72 +44,37 @@ _MOST_PRINTED_RUNS, _MOST_PRINTED_SERIES = 24, 6
 
 
 def sweep(
-    model: options.ModelName,
+    model: ModelOptions,
+    solving: SolveOptions,
+    jobs: JobOptions,
+    outputs: Outputs,
     vary: Vary = None,
-    scenario: options.Scenario = None,
-    settings: options.Set = None,
-    changes: Change = None,
-    kind: options.Kind = None,
-    order: options.Order = None,
-    fractal: options.Fractal = None,
-    start: options.Start = None,
-    until: Until = None,
-    every: Every = 1.0,
-    method: Method = "adaptive",
-    step: Step = None,
-    rtol: Rtol = 1e-6,
-    atol: Atol = None,
-    seed: options.Seed = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    out: options.Out = None,
     summary: Summary = None,
-    plot: options.Plot = None,
     show: Show = None,
-    as_json: options.Json = False,
 ) -> None:
     """Solve a model for every combination of values, orders and operators."""
     from fracepi.simulation.simulate import Options
     from fracepi.simulation.sweep import run_sweep, sweep_times
     from fracepi.simulation.sweep_plan import OPERATOR, plan_sweep
 
-    check_outputs(out, summary, plot, inputs=[model])
-    plot_format = figure_format(plot) if plot else ""
+    outputs.check(model.name, also=summary)
     grid = varied_values(vary)
-    operator = OperatorOptions(kind, order, fractal, None if OPERATOR in grid else start)
-    chosen = with_changes(chosen_model(model, scenario, settings, operator), changes)
-    names = _series_named(show, chosen)
-    plan = plan_sweep(chosen, grid, None, start)
-    solving = Options(rtol=rtol, atol=atol, method=method, step=step, seed=seed)
-    result = run_sweep(plan, sweep_times(plan, until, None, every), solving, workers, scheduler)
+    chosen = (replace(model, start=None) if OPERATOR in grid else model).load()
+    names = series_named(show, chosen)
+    plan = plan_sweep(chosen, grid, None, model.start)
+    times = sweep_times(plan, solving.until, None, solving.every)
+    how = Options(solving.rtol, solving.atol, solving.method, solving.step, jobs.seed)
+    result = run_sweep(plan, times, how, jobs.workers, jobs.scheduler)
 
-    files: dict[PathLike, str | bytes] = {}
-    if out:
-        files[out] = json_text(result._record(True)) if is_json(out) else result._csv()
+    brief = partial(result._record, False)
+    files: dict[PathLike, str] = {}
     if summary:
-        text = json_text(result._record(False)) if is_json(summary) else result._summary_csv()
-        files[summary] = text
-    if plot:
-        files[plot] = figure_bytes(result.plot(names), plot_format)
-    save(files)
-    print(json_text(result._record(False)) if as_json else _tables(result, names))
-
-
-def is_json(path: Path) -> bool:
-    return path.suffix.lower() == ".json"
-
-
-def _series_named(show: str | None, model: Model) -> list[str] | None:
-    from fracepi.model.names import normalise
-
-    if not show:
-        return None
-    known = (*model.compartments, *model.observables)
-    names = [normalise(name.strip()) for name in show.split(",")]
-    for name in names:
-        if name not in known:
-            raise InputError(f"--show: unknown series `{name}`; {suggest(name, known)}")
-    return names
+        files[summary] = json_text(brief()) if is_json(summary) else result._summary_csv()
+    if outputs.out and is_json(outputs.out):  # Only this has every run's series.
+        files[outputs.out] = json_text(result._record(True))
+        outputs = replace(outputs, out=None)
+    forms = Forms(partial(_tables, result, names), brief, result._csv, partial(result.plot, names))
+    outputs.give(forms, files)
 
 
 def _tables(result: Sweep, names: list[str] | None) -> str:

@@ -1,0 +1,67 @@
+"""The output options, and giving a result in the forms that they ask for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from fracepi._files import PathLike, is_json
+from fracepi.cli import options
+from fracepi.cli.output import check_outputs, json_text, save
+from fracepi.report.figures import figure_bytes, figure_format
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Forms(NamedTuple):
+    """The ways to give one result. Only those that are asked for are made."""
+
+    text: Callable[[], str]
+    record: Callable[[], Mapping[str, Any]]
+    csv: Callable[[], str | bytes]
+    figure: Callable[[], Figure]
+    page: Callable[[], str] | None = None  # By default, the text and the figure
+
+    @staticmethod
+    def of(result: Any) -> Forms:
+        page = getattr(result, "report", None)
+        return Forms(result.__str__, result._record, result._csv, result.plot, page)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    out: options.Out = None
+    plot: options.Plot = None
+    report: options.Report = None
+    as_json: options.Json = False
+
+    def check(self, *inputs: PathLike, also: Path | None = None) -> None:
+        """Refuse what cannot be written, before any work. `also` is a further output."""
+        check_outputs(self.out, self.plot, self.report, also, inputs=inputs)
+        if self.plot:
+            figure_format(self.plot)
+
+    def give(self, forms: Forms, others: Mapping[PathLike, str] | None = None) -> None:
+        """Write the files, all or none, and print the result. `others` go with them."""
+        files: dict[PathLike, str | bytes] = {}
+        if self.out:
+            files[self.out] = json_text(forms.record()) if is_json(self.out) else forms.csv()
+        if self.plot:
+            files[self.plot] = figure_bytes(forms.figure(), figure_format(self.plot))
+        if self.report:
+            files[self.report] = forms.page() if forms.page else _plain_page(forms)
+        text = json_text(forms.record()) if self.as_json else forms.text()
+        save(files | dict(others or {}))
+        print(text)
+
+
+def _plain_page(forms: Forms) -> str:
+    from fracepi.report.page import figure_html, render_page
+
+    heading, _, summary = forms.text().partition("\n")
+    figure = figure_html(forms.figure(), heading)
+    context = {"heading": heading, "summary": summary.strip("\n"), "figure": figure}
+    return render_page("result.html", record=forms.record(), **context)
