@@ -17,17 +17,18 @@ from fracepi.model.model import Model
 from fracepi.model.setting import Schedule, Setting, resolve
 from fracepi.model.structure import Structure
 from fracepi.operators import Deterministic, Piecewise
-from fracepi.simulation.compiled import compiled
-from fracepi.simulation.doubts import run_doubts
+from fracepi.simulation.compiled import Compiled, compiled
+from fracepi.simulation.doubts import needs_a_closer_look, run_doubts
 from fracepi.simulation.jobs import Failure, check_cancelled
 from fracepi.simulation.observing import observe
 from fracepi.simulation.posing import case_of, pose, span_of
 from fracepi.simulation.run import Run
 from fracepi.simulation.simulate import Options, run_quietly
 from fracepi.solvers.adaptive.driver import integrate_many
+from fracepi.solvers.adaptive.outcomes import Outcomes
 from fracepi.solvers.legs import has_noise
 from fracepi.solvers.methods import ADAPTIVE
-from fracepi.solvers.problem import Array, Outcome, Problem
+from fracepi.solvers.problem import Array, Problem
 
 _MOST_NUMBERS_AT_ONCE = 2_000_000
 _FIRST_MOMENT = 1e-8  # of the run's length
@@ -113,20 +114,17 @@ def solve_members(batch: Batch, members: Sequence[Member], times: Array) -> Solv
 def _together(batch: Batch, members: Sequence[Member], times: Array) -> Solved:
     structure = batch.models[members[0].model]._structure
     with _TURN:
-        notes, solved = _integrate(batch, members, times)
+        notes, kept, settings, rows, after_jump = _integrate(batch, members, times)
     values = np.empty((len(members), len(batch.series), len(times)))
-    values[[index for index in range(len(members)) if index not in solved]] = np.nan
+    values[[isinstance(note, Failure) for note in notes]] = np.nan
     falls = np.zeros(values.shape[:2], bool)
-    if not solved:
+    if not settings:
         return Solved(values, notes, falls)
 
-    kept = np.array(list(solved))
-    settings, outcomes = zip(*solved.values(), strict=True)
-    rows = _stacked(outcomes).transpose(1, 0, 2)
     schedules = _schedules(settings)
     series = _series(structure, batch.series, schedules, times, rows)
     soon = _FIRST_MOMENT * times[-1:]
-    nudged = _first_move(structure, schedules, outcomes, soon)
+    nudged = _first_move(structure, schedules, after_jump, soon)
     opening = _series(structure, batch.series, schedules, soon, nudged)
     for column, name in enumerate(batch.series):
         values[kept, column] = series[name]
@@ -137,10 +135,17 @@ def _together(batch: Batch, members: Sequence[Member], times: Array) -> Solved:
     return Solved(values, notes, falls)
 
 
-def _integrate(
-    batch: Batch, members: Sequence[Member], times: Array
-) -> tuple[list[Note], dict[int, tuple[Setting, Outcome]]]:
-    """A note on each member, and by index those that were solved."""
+class _Integrated(NamedTuple):
+    """A note on each member; the rest is about those that were solved."""
+
+    notes: list[Note]
+    kept: NDArray[np.intp]
+    settings: list[Setting]
+    rows: Array  # [row, member, time]
+    after_jump: Array  # [row, member]
+
+
+def _integrate(batch: Batch, members: Sequence[Member], times: Array) -> _Integrated:
     code, end = compiled(batch.models[members[0].model]._structure), float(times[-1])
     notes: list[Note] = [{}] * len(members)
     settings: dict[int, Setting] = {}
@@ -161,16 +166,35 @@ def _integrate(
             notes[index] = Failure.of(error)
 
     if not problems:
-        return notes, {}
+        return _Integrated(notes, np.empty(0, np.intp), [], np.empty(0), np.empty(0))
     outcomes = integrate_many(code.system, problems, times, check_cancelled, _out_of_turn())
-    solved = {}
-    for (index, setting), outcome in zip(settings.items(), outcomes, strict=True):
-        if isinstance(outcome, FracepiError):
-            notes[index] = Failure.of(outcome)
-        else:
-            notes[index] = run_doubts(code, setting.operator, outcome)
-            solved[index] = setting, outcome
-    return notes, solved
+    posed = list(settings.values())
+    for index, note in zip(settings, _notes_on(code, posed, outcomes), strict=True):
+        notes[index] = note
+    solved = [k for k in range(len(posed)) if k not in outcomes.failures]
+    which = solved if outcomes.failures else slice(None)  # A slice spares a copy.
+    return _Integrated(
+        notes,
+        np.array(list(settings))[which],
+        [posed[k] for k in solved],
+        outcomes.values[which, 0].transpose(1, 0, 2),
+        outcomes.after_jump()[which].T,
+    )
+
+
+def _notes_on(code: Compiled, settings: Sequence[Setting], outcomes: Outcomes) -> Iterator[Note]:
+    """Only the first message of each kind is ever shown, so like members share the first one's."""
+    known: dict[object, Note] = {}
+    for index, pattern in enumerate(outcomes.doubt_patterns()):
+        operator = settings[index].operator
+        key = index if needs_a_closer_look(code, operator) else pattern
+        if key not in known or index in outcomes.failures:
+            outcome = outcomes[index]
+            if isinstance(outcome, FracepiError):
+                yield Failure.of(outcome)
+                continue
+            known[key] = run_doubts(code, operator, outcome)
+        yield known[key]
 
 
 @contextmanager
@@ -180,14 +204,6 @@ def _out_of_turn() -> Iterator[None]:
         yield
     finally:
         _TURN.acquire()
-
-
-def _stacked(outcomes: Sequence[Outcome]) -> Array:
-    """[member, row, time]. Unless some failed, the solver has them in one array already."""
-    block = outcomes[0].values.base
-    if isinstance(block, np.ndarray) and block.shape == (len(outcomes), *outcomes[0].values.shape):
-        return block[:, 0]
-    return np.concatenate([outcome.values for outcome in outcomes])
 
 
 def _schedules(settings: Sequence[Setting]) -> list[Schedule]:
@@ -201,10 +217,10 @@ def _schedules(settings: Sequence[Setting]) -> list[Schedule]:
 
 
 def _first_move(
-    structure: Structure, schedules: list[Schedule], outcomes: Sequence[Outcome], soon: Array
+    structure: Structure, schedules: list[Schedule], after_jump: Array, soon: Array
 ) -> Array:
     """The solver's rows after the initial jump and a short step along their rates."""
-    start = np.array([outcome.stats.after_jump for outcome in outcomes]).T[..., None]
+    start = after_jump[: len(structure.states), :, None]
     with np.errstate(all="ignore"):
         moved = start + soon * _observe(structure, structure.rates, schedules, soon, start)
     return np.concatenate([moved, np.zeros((len(structure.counts), *start.shape[1:]))])

@@ -23,6 +23,14 @@ def run_doubts(code: Compiled, operator: Operator, outcome: Outcome) -> dict[str
     return messages
 
 
+def needs_a_closer_look(code: Compiled, operator: Operator) -> bool:
+    """Whether `run_doubts` may find more than the solver has seen."""
+    if not isinstance(operator, Deterministic):
+        return True
+    per_state = isinstance(operator.order, tuple) or isinstance(operator.fractal, tuple)
+    return per_state or bool(code.system.tallies and operator.order != 1)
+
+
 def _seen_by_the_solver(code: Compiled, outcome: Outcome) -> dict[str, str]:
     names = code.system.names
     messages = operator_doubts(outcome.doubts, names, outcome.stats)
@@ -39,7 +47,7 @@ def _seen_by_the_solver(code: Compiled, outcome: Outcome) -> dict[str, str]:
         others = [names[doubt.state] for doubt in negative if doubt.state != first.state]
         messages["negative"] = (
             f"{names[first.state]} turns negative near t = {first.time:.4g} and reaches "
-            f"{first.amount:.4g}{_likewise(others)}. Nothing was clipped; check that each outflow "
+            f"{first.amount:.6g}{_likewise(others)}. Nothing was clipped; check that each outflow "
             "is proportional to the compartment that it leaves"
         )
     elif undershoots := [doubt for doubt in outcome.doubts if doubt.kind == "undershoot"]:
@@ -56,7 +64,7 @@ def _seen_by_the_solver(code: Compiled, outcome: Outcome) -> dict[str, str]:
         others = [names[doubt.state] for doubt in falls if doubt.state != falls[0].state]
         messages["falls"] = (
             f"{names[falls[0].state]} only receives people, yet it falls by "
-            f"{falls[0].amount:.4g}{_likewise(others)}. A fractional operator forgets old inflows, "
+            f"{falls[0].amount:.6g}{_likewise(others)}. A fractional operator forgets old inflows, "
             "so this is the model, not an error; for a total that never falls, use a count "
             "observable"
         )

@@ -159,7 +159,7 @@ def _solve_each(
     system: System, leg: Leg, starts: Array, on_pause: Pause
 ) -> list[Outcome | NumericalError]:
     problems = [leg.problem(initial) for initial in starts.tolist()]
-    return integrate_many(system, problems, leg.times, on_pause)
+    return list(integrate_many(system, problems, leg.times, on_pause))
 
 
 def _total(first: Stats, others: Sequence[Stats]) -> Stats:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ctypes
-import operator as arithmetic
 import struct
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -14,19 +13,20 @@ import numpy as np
 from fracepi.errors import NumericalError
 from fracepi.solvers.adaptive import layout
 from fracepi.solvers.adaptive.failures import explain_failure
+from fracepi.solvers.adaptive.outcomes import Outcomes, read_outcome, read_report
 from fracepi.solvers.adaptive.workspace import Workspace, acquire
 from fracepi.solvers.build import entry_point
-from fracepi.solvers.problem import Array, Doubt, Outcome, Problem, Stats, System
+from fracepi.solvers.problem import Array, Outcome, Problem, System
 from fracepi.solvers.records import WIDTH, packer
 
 _REQUEST, _REPORT = packer(layout.Request), packer(layout.Report)
-_NOTES_AT = _REQUEST.size + _REPORT.size
 _TALLY_COEFFICIENTS = (0.0, 1.0, 1.0, 1.0)
 
 # Above this size, Newton's matrix is factored only once plain iteration has proved too slow.
 _LARGEST_FOR_NEWTON = 16
 _SMALLEST_SEED = 1e-280
-_WORK_BETWEEN_PAUSES = 30_000_000
+# About a tenth of a second. After each pause a thread has to wait for the GIL.
+_WORK_BETWEEN_PAUSES = 300_000_000
 _STEP_BUDGET, _PYTHON_STEP_BUDGET = 10_000_000, 1_000_000
 
 
@@ -39,8 +39,8 @@ def integrate(system: System, problem: Problem, times: Array) -> Outcome:
     output = times.ctypes.data, len(times), _address(results)
     memory = workspace.load(_pack(system, problem, output, is_last=True))
     if _advance(workspace, system, layout.BEGIN, None) != layout.FINISHED:
-        raise explain_failure(_report(memory, 0), workspace.arrays, system, problem.cases[0])
-    outcome = _outcome(memory, 0, problem, results)
+        raise explain_failure(read_report(memory, 0), workspace.arrays, system, problem.cases[0])
+    outcome = read_outcome(memory, 0, problem, results)
     workspace.release()
     return outcome
 
@@ -51,7 +51,7 @@ def integrate_many(
     times: Array,
     on_pause: Callable[[], None] | None = None,
     while_solving: AbstractContextManager[None] | None = None,
-) -> list[Outcome | NumericalError]:
+) -> Outcomes:
     """Solve problems with equally many cases in one stretch without the GIL.
 
     `on_pause` is called several times a second, and may raise to abandon the work.
@@ -74,13 +74,10 @@ def integrate_many(
     with while_solving or nullcontext():
         while _advance(workspace, system, command, on_pause) != layout.FINISHED:
             index = starts.index(workspace.position())
-            report, lead = _report(memory, starts[index]), problems[index].cases[0]
+            report, lead = read_report(memory, starts[index]), problems[index].cases[0]
             failures[index] = explain_failure(report, workspace.arrays, system, lead)
             command = layout.SKIP
-    outcomes = [
-        failures.get(index) or _outcome(memory, starts[index], problem, results[index])
-        for index, problem in enumerate(problems)
-    ]
+    outcomes = Outcomes(bytes(memory[: starts[-1]]), starts[:-1], problems, results, failures)
     workspace.release()
     return outcomes
 
@@ -145,43 +142,3 @@ def _pack(system: System, problem: Problem, output: tuple[int, int, int], is_las
         *output,
     )
     return request + rest
-
-
-def _report(memory: memoryview, start: int) -> layout.Report:
-    return layout.Report(*_REPORT.unpack_from(memory, start + _REQUEST.size))
-
-
-def _notes(
-    memory: memoryview, start: int, values: Array, row: int, states: int
-) -> tuple[float, ...]:
-    at = start + _NOTES_AT + 8 * row * values.shape[1]
-    return struct.unpack_from(f"{states}d", memory, at)
-
-
-def _outcome(memory: memoryview, start: int, problem: Problem, values: Array) -> Outcome:
-    report, initial = _report(memory, start), problem.cases[0].initial
-    after_jump = _notes(memory, start, values, 0, len(initial))
-    jump = tuple(map(arithmetic.sub, after_jump, initial))
-    stats = Stats(report.steps, report.rejected, report.evaluations, jump, after_jump)
-    if not report.doubts:
-        return Outcome(values, stats, ())
-    notes = [_notes(memory, start, values, row, values.shape[1]) for row in range(1, layout.NOTES)]
-    return Outcome(values, stats, _doubts(report.doubts, notes, initial, jump))
-
-
-def _doubts(
-    flags: int, notes: Sequence[Sequence[float]], initial: Sequence[float], jump: Sequence[float]
-) -> list[Doubt]:
-    lowest, since, falls = notes
-    doubts = []
-    if flags & layout.TURNED_NEGATIVE:
-        doubts += [Doubt("negative", i, since[i], low) for i, low in enumerate(lowest) if low < 0]
-    if flags & layout.FELL_WHILE_FED:
-        doubts += [Doubt("falls", i, amount=fall) for i, fall in enumerate(falls) if fall > 0]
-    if flags & layout.LARGE_JUMP:
-        shares = [abs(move / y) if y else 0.0 for move, y in zip(jump, initial, strict=True)]
-        worst = shares.index(max(shares))
-        doubts.append(Doubt("jump", worst, amount=jump[worst]))
-    if flags & layout.BEYOND_POLE:
-        doubts.append(Doubt("pole"))
-    return doubts

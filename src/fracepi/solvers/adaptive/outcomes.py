@@ -1,0 +1,100 @@
+"""Reading what the engine has left in its jobs."""
+
+from __future__ import annotations
+
+import operator as arithmetic
+import struct
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from fracepi.errors import NumericalError
+from fracepi.solvers.adaptive import layout
+from fracepi.solvers.problem import Array, Doubt, Outcome, Problem, Stats
+from fracepi.solvers.records import offset_of, packer, size_of
+
+_REPORT = packer(layout.Report)
+_REPORT_AT = size_of(layout.Request)
+_NOTES_AT = _REPORT_AT + _REPORT.size
+
+
+class Outcomes:
+    """Many problems' outcomes. Making an `Outcome` holds the GIL, so a batch reads arrays."""
+
+    def __init__(
+        self,
+        jobs: bytes,
+        starts: Sequence[int],
+        problems: Sequence[Problem],
+        values: Array,
+        failures: Mapping[int, NumericalError],
+    ) -> None:
+        self._jobs, self._starts, self._problems = memoryview(jobs), starts, problems
+        self.values = values  # [problem, case, state, output]; meaningless where it failed
+        self.failures = failures
+
+    def __getitem__(self, index: int) -> Outcome | NumericalError:
+        return self.failures.get(index) or read_outcome(
+            self._jobs, self._starts[index], self._problems[index], self.values[index]
+        )
+
+    def __iter__(self) -> Iterator[Outcome | NumericalError]:
+        return map(self.__getitem__, range(len(self._problems)))
+
+    def after_jump(self) -> Array:
+        """y(0+), as [problem, state]."""
+        return self._notes(0)
+
+    def doubt_patterns(self) -> list[bytes]:
+        """Equal for problems that raise the same kinds of doubt about the same states."""
+        flags = self._words(_REPORT_AT + offset_of(layout.Report, "doubts"), 1).view(np.int64)
+        patterns = np.hstack([flags, self._notes(1) < 0, self._notes(3) > 0]).astype(np.uint8)
+        return list(map(bytes, patterns))
+
+    def _notes(self, row: int) -> Array:
+        size = self.values.shape[2]
+        return self._words(_NOTES_AT + 8 * row * size, size)
+
+    def _words(self, offset: int, count: int) -> Array:
+        firsts = (np.array(self._starts) + offset) // 8
+        return np.take(np.frombuffer(self._jobs), firsts[:, None] + np.arange(count))
+
+
+def read_report(memory: memoryview, start: int) -> layout.Report:
+    return layout.Report(*_REPORT.unpack_from(memory, start + _REPORT_AT))
+
+
+def _notes(
+    memory: memoryview, start: int, values: Array, row: int, states: int
+) -> tuple[float, ...]:
+    at = start + _NOTES_AT + 8 * row * values.shape[1]
+    return struct.unpack_from(f"{states}d", memory, at)
+
+
+def read_outcome(memory: memoryview, start: int, problem: Problem, values: Array) -> Outcome:
+    report, initial = read_report(memory, start), problem.cases[0].initial
+    after_jump = _notes(memory, start, values, 0, len(initial))
+    jump = tuple(map(arithmetic.sub, after_jump, initial))
+    stats = Stats(report.steps, report.rejected, report.evaluations, jump, after_jump)
+    if not report.doubts:
+        return Outcome(values, stats, ())
+    notes = [_notes(memory, start, values, row, values.shape[1]) for row in range(1, layout.NOTES)]
+    return Outcome(values, stats, _doubts(report.doubts, notes, initial, jump))
+
+
+def _doubts(
+    flags: int, notes: Sequence[Sequence[float]], initial: Sequence[float], jump: Sequence[float]
+) -> list[Doubt]:
+    lowest, since, falls = notes
+    doubts = []
+    if flags & layout.TURNED_NEGATIVE:
+        doubts += [Doubt("negative", i, since[i], low) for i, low in enumerate(lowest) if low < 0]
+    if flags & layout.FELL_WHILE_FED:
+        doubts += [Doubt("falls", i, amount=fall) for i, fall in enumerate(falls) if fall > 0]
+    if flags & layout.LARGE_JUMP:
+        shares = [abs(move / y) if y else 0.0 for move, y in zip(jump, initial, strict=True)]
+        worst = shares.index(max(shares))
+        doubts.append(Doubt("jump", worst, amount=jump[worst]))
+    if flags & layout.BEYOND_POLE:
+        doubts.append(Doubt("pole"))
+    return doubts
