@@ -15,6 +15,8 @@ NAMES = (
     "gradient",
     "fitting",
     "coverage",
+    "forecasting",
+    "reproducing",
 )
 
 

@@ -307,7 +307,7 @@ def test_a_large_model_gets_its_numbers_without_a_formula():
         ("disease-free", False),
         ("endemic", True),
     ]
-    assert "<math" in analysis.to_html()
+    assert "<math" in analysis.report()
 
 
 @pytest.mark.parametrize(

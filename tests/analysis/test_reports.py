@@ -73,7 +73,7 @@ def test_latex_has_the_textbook_formula():
 
 
 def test_the_page_is_offline_and_text_stays_text(hostile):
-    page = hostile.to_html()
+    page = hostile.report()
     assert "<script" not in page
     assert "&lt;script&gt;" in page
     assert not re.search(r"(src|href)=|url\(|@import", page)

@@ -3,6 +3,8 @@ import pytest
 from scipy import stats
 
 import fracepi as fe
+from fracepi.studies.bench import Bench
+from fracepi.studies.omicron_hospital import OMICRON_WAVE
 
 pytestmark = pytest.mark.filterwarnings("ignore::fracepi.FracepiWarning")
 
@@ -82,3 +84,14 @@ def test_two_german_age_groups(shared):
     frame = data.to_frame()
     by_day = frame[observe["young"]].groupby(frame["date"].dt.strftime("%a")).mean()
     assert fit.weekday["young"] == pytest.approx(dict(by_day / by_day.mean()), abs=0.1)
+
+
+def test_memory_does_not_win_because_the_classical_search_stopped_short(shared):
+    """On South Africa's Omicron wave, eight starts all agree on a classical AIC of 1,761."""
+    files = {"cases": shared / JHU.format("confirmed")}
+    bench = Bench("omicron-hospital", {}, files)
+    model, data = OMICRON_WAVE.model(bench), OMICRON_WAVE.data(bench)
+    options = OMICRON_WAVE.options(bench)
+    comparison = fe.compare(model, data, "caputo", starts=8, hold_out=0, **options)
+    assert comparison["classical"].aic < 1750
+    assert not comparison.memory_supported

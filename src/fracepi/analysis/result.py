@@ -102,7 +102,7 @@ class Analysis:
 
         return _saved(analysis_latex(self), path)
 
-    def to_html(
+    def report(
         self, path: PathLike | None = None, *, bifurcation: Bifurcation | None = None
     ) -> str:
         """One offline page, with a bifurcation diagram if given one. `path` also saves it."""

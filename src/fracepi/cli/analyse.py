@@ -79,7 +79,7 @@ def analyse(
         record=lambda: record,
         csv=(diagram or analysis)._csv,
         figure=lambda: (diagram or _bifurcation(analysis, vary)).plot(show),
-        page=lambda: analysis.to_html(bifurcation=diagram),
+        page=lambda: analysis.report(bifurcation=diagram),
     )
     outputs.give(forms, {latex: analysis.to_latex()} if latex else None)
 

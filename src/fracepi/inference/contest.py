@@ -13,7 +13,7 @@ from fracepi.inference.posing import Names, Request, names_from
 from fracepi.inference.problem import FINAL_RTOL, Problem
 from fracepi.inference.rescaling import can_rescale, search_widely
 from fracepi.inference.rival import CONTACT_TABLES, Rival, with_changing_contact
-from fracepi.inference.search import Optimum, Plan, improve, search
+from fracepi.inference.search import Optimum, Plan, improve, search, search_again
 from fracepi.inference.targets import Matched
 from fracepi.model.model import Model
 from fracepi.model.operator_plan import kind_named
@@ -78,6 +78,9 @@ class Contest:
             decisive = kind == RIVAL and min(o.cost for o in found.values()) < best.cost - _GAIN
             starts = self._starts(kind, problem, classical.named(best.x))
             found[kind] = search(problem, plan if decisive else guided, starts)
+        if min(found[kind].cost for kind in self.fractional) < best.cost - _GAIN:
+            # Memory must not win because the classical search stopped short.
+            best = search_again(classical, plan, best)
         for kind, optimum in found.items():
             if optimum.cost < best.cost - _CLEARLY_BETTER:
                 best = improve(classical, best, classical.point_at(problems[kind].named(optimum.x)))

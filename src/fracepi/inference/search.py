@@ -105,6 +105,16 @@ def search(problem: Problem, plan: Plan, also_from: Sequence[Array] = ()) -> Opt
     raise _nowhere_to_start(problem)
 
 
+def search_again(problem: Problem, plan: Plan, best: Optimum) -> Optimum:
+    """`best`, or a better optimum from fresh, lightly screened starts. Few starts can all agree on
+    the wrong basin."""
+    count = plan.more_rounds * max(_FEWEST_STARTS, 2 * len(problem.free))
+    if not count:
+        return best
+    ends = _ends(problem, plan, _screened(problem, count, 2, np.random.default_rng([plan.seed, 1])))
+    return improve(problem, best, ends[0][1]) if ends else best
+
+
 def _recounted(problem: Problem, plan: Plan, best: Optimum, ends: list[End]) -> Optimum:
     """If polishing went far, the starts had stopped on a plateau, and those as good go on too."""
     least, nearest = ends[0]

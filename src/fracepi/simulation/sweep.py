@@ -32,7 +32,7 @@ def sweep(
     every: float | None = None,
     times: ArrayLike | None = None,
     values: Mapping[str, float | str] | None = None,
-    method: str | None = None,
+    method: str = "adaptive",
     step: float | None = None,
     rtol: float = checks.DEFAULT_RTOL,
     atol: ArrayLike | None = None,
