@@ -57,7 +57,8 @@ class Outcomes:
 
     def _words(self, offset: int, count: int) -> Array:
         firsts = (np.array(self._starts) + offset) // 8
-        return np.take(np.frombuffer(self._jobs), firsts[:, None] + np.arange(count))
+        words: Array = np.frombuffer(self._jobs)[firsts[:, None] + np.arange(count)]
+        return words
 
 
 def read_report(memory: memoryview, start: int) -> layout.Report:
