@@ -7,6 +7,7 @@ import stat
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from fracepi._version import __version__
 from fracepi.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -25,6 +26,11 @@ def cache_folder() -> Path:
 
 def is_json(path: PathLike) -> bool:
     return Path(path).suffix.lower() == ".json"
+
+
+def record_head(command: str) -> dict[str, object]:
+    """The keys with which every JSON record begins."""
+    return {"format": 1, "version": __version__, "command": command}
 
 
 def check_writable(path: PathLike) -> None:

@@ -1,4 +1,4 @@
-"""The exceptions and the warning that fracepi raises."""
+"""The exceptions and the warning that fracepi raises, and what helps to refuse bad input."""
 
 from __future__ import annotations
 
@@ -6,7 +6,11 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable
+from numbers import Integral
 from types import FrameType
+from typing import Any
+
+MOST_WORKERS = 1024
 
 
 class FracepiError(Exception):
@@ -67,3 +71,16 @@ def suggest(word: object, known: Iterable[str]) -> str:
         return "there are none to choose from"
     shown = ", ".join(f"`{name}`" for name in names[:20])
     return f"choose from {shown}" + (", ..." if len(names) > 20 else "")
+
+
+def is_whole(value: object) -> bool:
+    """Whether it is a Python or NumPy integer. `True` is not a count."""
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def check_workers(workers: Any) -> None:
+    if workers is not None and not (is_whole(workers) and 1 <= workers <= MOST_WORKERS):
+        raise InputError(
+            f"workers must be a whole number from 1 to {MOST_WORKERS}, not {workers!r:.40}; "
+            "leave it out for one per core"
+        )

@@ -50,7 +50,7 @@ class Deterministic:
         vars(self).update(
             order=_in_unit_interval("order", order),
             fractal=_in_unit_interval("fractal", fractal),
-            origin=_number("origin", origin),
+            origin=finite_number("origin", origin),
         )
         if self.origin < 0:
             raise InputError(f"origin must be 0 or more, not {self.origin:g}")
@@ -58,7 +58,7 @@ class Deterministic:
             self._check_weight_at_zero()
 
     def _check_weight_at_zero(self) -> None:
-        size = max(len(_each(self.order)), len(_each(self.fractal)))
+        size = max(len(each_value(self.order)), len(each_value(self.fractal)))
         for a, _, beta, nu in self._coefficients(size):
             if nu < 1 and a > 0:
                 raise InputError(
@@ -95,7 +95,7 @@ class Deterministic:
 
     def _details(self) -> list[str]:
         details = [] if self.kind == "classical" else [_describe("order", self.order)]
-        if set(_each(self.fractal)) != {1}:
+        if set(each_value(self.fractal)) != {1}:
             details.append(_describe("fractal dimension", self.fractal))
             if self.origin != (1 if isinstance(self, NonSingular) else 0):
                 details.append(f"origin {self.origin:g}")
@@ -148,9 +148,7 @@ class NonSingular(Deterministic):
         if start not in (None, "jump", "continuous"):
             raise InputError(f"unknown start `{start}`; {suggest(start, ['jump', 'continuous'])}")
         if normalisation is not None:
-            normalisation = _number("normalisation", normalisation)
-            if normalisation <= 0:
-                raise InputError(f"normalisation must be above 0, not {normalisation:g}")
+            normalisation = positive_number("normalisation", normalisation)
         vars(self).update(start=start or self._default_start, normalisation=normalisation)
         self._fill(order, fractal, origin)
 
@@ -213,11 +211,13 @@ class Stochastic:
     def __init__(self, noise: ArrayLike | Mapping[str, float]) -> None:
         checked: PerState | dict[str, float]
         if isinstance(noise, Mapping):
-            checked = {name: _number(f"noise on {name}", level) for name, level in noise.items()}
+            checked = {
+                name: finite_number(f"noise on {name}", level) for name, level in noise.items()
+            }
             levels = tuple(checked.values())
         else:
             checked = _numbers("noise", noise)
-            levels = _each(checked)
+            levels = each_value(checked)
         if any(level < 0 for level in levels):
             raise InputError(f"noise must be 0 or more, not {min(levels):g}")
         vars(self).update(noise=checked)
@@ -272,7 +272,7 @@ class Piecewise:
                     raise InputError(f"piece {number} needs an end time; only the last needs none")
                 until = math.inf
             else:
-                until = _number(f"the end of piece {number}", until)
+                until = finite_number(f"the end of piece {number}", until)
             begins = checked[-1].until if checked else 0.0
             if until <= begins:
                 raise InputError(
@@ -306,6 +306,20 @@ def check_operator(operator: object) -> Operator:
     )
 
 
+def pieces_of(operator: Operator) -> Sequence[tuple[Deterministic | Stochastic, float]]:
+    """Each piece and its end. A single operator is one piece that never ends."""
+    return operator.pieces if isinstance(operator, Piecewise) else [(operator, math.inf)]
+
+
+def last_end(operator: Operator) -> float:
+    """When the last piece ends; infinite if it does not."""
+    return operator.pieces[-1].until if isinstance(operator, Piecewise) else math.inf
+
+
+def has_noise(operator: Operator) -> bool:
+    return any(isinstance(piece, Stochastic) for piece, _ in pieces_of(operator))
+
+
 def _is_pair(piece: object) -> bool:
     return (
         isinstance(piece, list | tuple)
@@ -314,7 +328,8 @@ def _is_pair(piece: object) -> bool:
     )
 
 
-def _number(name: str, value: Any) -> float:
+def finite_number(name: str, value: Any) -> float:
+    """An argument as a float, or an error that calls it `name`."""
     if type(value) is not float:
         try:
             if isinstance(value, str | bytes | bool):
@@ -327,14 +342,21 @@ def _number(name: str, value: Any) -> float:
     return float(value)
 
 
+def positive_number(name: str, value: Any) -> float:
+    number = finite_number(name, value)
+    if number <= 0:
+        raise InputError(f"{name} must be above 0, not {number:g}")
+    return number
+
+
 def _numbers(name: str, value: Any) -> PerState:
     if isinstance(value, float | str) or getattr(value, "ndim", 1) == 0:
-        return _number(name, value)
+        return finite_number(name, value)
     if isinstance(value, Mapping | set):
         raise InputError(f"give {name} as a number, or as a list with one number per state")
     if not isinstance(value, Iterable):
-        return _number(name, value)
-    numbers = tuple(_number(name, item) for item in value)
+        return finite_number(name, value)
+    numbers = tuple(finite_number(name, item) for item in value)
     if not numbers:
         raise InputError(f"{name} is empty; give a number, or one per state")
     return numbers
@@ -344,13 +366,13 @@ def _in_unit_interval(name: str, value: Any) -> PerState:
     if type(value) is float and 0 < value <= 1:
         return value
     numbers = _numbers(name, value)
-    for number in _each(numbers):
+    for number in each_value(numbers):
         if not 0 < number <= 1:
             raise InputError(f"{name} must be above 0 and at most 1, not {number:.12g}")
     return numbers
 
 
-def _each(value: PerState) -> tuple[float, ...]:
+def each_value(value: PerState) -> tuple[float, ...]:
     return value if isinstance(value, tuple) else (value,)
 
 
@@ -365,5 +387,5 @@ def _one_per_state(name: str, value: PerState, size: int) -> tuple[float, ...]:
 
 
 def _describe(name: str, value: PerState) -> str:
-    low, high = min(_each(value)), max(_each(value))
+    low, high = min(each_value(value)), max(each_value(value))
     return f"{name} {low:.8g}" if low == high else f"{name}s {low:.8g} to {high:.8g}"

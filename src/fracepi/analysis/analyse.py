@@ -14,21 +14,19 @@ from fracepi.analysis import checks, lyapunov
 from fracepi.analysis.anatomy import Anatomy
 from fracepi.analysis.conservation import conservation_findings
 from fracepi.analysis.deaths import death_findings
-from fracepi.analysis.equilibria import Finder, Rest, first_operator
+from fracepi.analysis.equilibria import Finder, Rest
 from fracepi.analysis.footing import first_change, resting_on, starts_noisy, until_change
+from fracepi.analysis.long_run import equilibrium_findings, region_findings, threshold_findings
 from fracepi.analysis.posedness import well_posedness
 from fracepi.analysis.records import (
-    Equilibrium,
-    Finding,
     Lyapunov,
     NewInfection,
     Population,
     Region,
     Verdict,
-    readable,
 )
 from fracepi.analysis.region import SAMPLES, Feasible, feasible_region, positivity
-from fracepi.analysis.reproduction import Generations, Reproduction
+from fracepi.analysis.reproduction import Reproduction
 from fracepi.analysis.result import Analysis
 from fracepi.analysis.threshold import Threshold, threshold
 from fracepi.errors import InputError
@@ -36,8 +34,9 @@ from fracepi.model.evaluate import to_text
 from fracepi.model.model import Model
 from fracepi.operators import Operator
 from fracepi.simulation.simulate import as_model
+from fracepi.simulation.source import model_with
+from fracepi.simulation.timing import DEFAULT_UNTIL
 
-_DEFAULT_HORIZON = 100.0
 _SEVERITIES = ("error", "warning", "note")
 
 
@@ -60,9 +59,7 @@ def analyse(
         until: The horizon of the contraction condition and the Hyers-Ulam constant. The default is
             the model's own end, or else 100. It is cut short at the model's first change.
     """
-    model = as_model(model)
-    model = model if operator is None else model.with_operator(operator)
-    model = model if values is None else model.with_values(values)
+    model = model_with(as_model(model), operator, values)
     with np.errstate(all="ignore"):  # Searches and samples stray to where a model has no value.
         return _analyse(model, min(_horizon(model, until), first_change(model)))
 
@@ -97,9 +94,9 @@ def _analyse(model: Model, horizon: float) -> Analysis:
         *checks.name_findings(anatomy),
         *checks.time_findings(reproduction),
         *operator_findings,
-        *_threshold_findings(reproduction, found, rests),
-        *_equilibrium_findings(model, equilibria, finder.complete),
-        *_region_findings(region, first_change(model)),
+        *threshold_findings(reproduction, found, rests),
+        *equilibrium_findings(model, equilibria, finder.complete),
+        *region_findings(region, first_change(model)),
     ]
     generations = found.generations
     return Analysis(
@@ -121,7 +118,7 @@ def _analyse(model: Model, horizon: float) -> Analysis:
 
 def _horizon(model: Model, until: object) -> float:
     if until is None:
-        return float(model.until or _DEFAULT_HORIZON)
+        return float(model.until or DEFAULT_UNTIL)
     if isinstance(until, bool) or not isinstance(until, Real) or not 0 < float(until) < math.inf:
         raise InputError(f"until must be a finite time above 0, not {until!r}")
     return float(until)
@@ -144,7 +141,7 @@ def _lyapunov(
     if anatomy.rates.jumps_at(rest.state, anatomy.constants):
         return None
     if rest.state[anatomy.infected].any():
-        return lyapunov.volterra_function(region, rest.state, _frozen_at(reproduction, rest))
+        return lyapunov.volterra_function(region, rest.state, reproduction.frozen_at(rest.state))
     if found.generations is None or rest is not rests[0] or not found.generations.new.any():
         return None
     endemic = [other.state for other in rests if other.state[anatomy.infected].any()]
@@ -161,17 +158,6 @@ def _for_ever(model: Model, invariant: Verdict, function: Lyapunov | None) -> Ly
     if invariant.status == "unknown" and verdict.status in ("proved", "checked"):
         verdict = replace(verdict, message="This state is globally stable")
     return replace(function, verdict=resting_on(invariant, verdict))
-
-
-def _frozen_at(reproduction: Reproduction, rest: Rest) -> Generations | None:
-    """F and V with the uninfected as they are in an equilibrium."""
-    anatomy, healthy = reproduction.anatomy, rest.state.copy()
-    healthy[anatomy.infected] = 0
-    jacobian = anatomy.rates.linearise(healthy, anatomy.constants)[1]
-    new, transitions = reproduction.split(healthy, jacobian, anatomy.constants)
-    if not np.isfinite(transitions).all() or np.linalg.eigvals(transitions).real.min() <= 0:
-        return None
-    return Generations(new, transitions, np.asarray(np.linalg.inv(transitions), dtype=float))
 
 
 def _invariance(feasible: Feasible, positive: Verdict, mixed: bool) -> Verdict:
@@ -199,68 +185,3 @@ def _region(feasible: Feasible, positive: Verdict, invariant: Verdict) -> Region
     else:
         bounded = resting_on(invariant, Verdict("proved", claim))
     return Region(populations, *(until_change(anatomy.model, v) for v in (positive, bounded)))
-
-
-def _region_findings(region: Region, end: float) -> Iterator[Finding]:
-    if region.bounded.status == "unknown":
-        return
-    parts = []
-    for population in region.populations[:4]:
-        names = population.compartments
-        total = " + ".join(names if len(names) <= 12 else (*names[:3], "...", names[-1]))
-        sign = "=" if population.low == population.high else "≤"
-        parts.append(f"{total} {sign} {readable(population.high)}")
-    more = " and so on" if len(region.populations) > 4 else ""
-    more += f" until the model changes at t = {end:g}" if end < math.inf else ""
-    message = f"The equations keep {'; '.join(parts)}{more} ({region.bounded.label})."
-    yield Finding("invariant-region", message)
-
-
-def _threshold_findings(
-    reproduction: Reproduction, found: Threshold, rests: Sequence[Rest]
-) -> Iterator[Finding]:
-    """Where R0 is not the threshold that it seems."""
-    anatomy = reproduction.anatomy
-    if found.free is None or found.generations is None:
-        return
-    if anatomy.rates.jumps_at(found.free.state, anatomy.constants):
-        message = (
-            "A rate jumps at the disease-free state. R0 ignores the jump, so it need not tell "
-            "whether a few cases spread."
-        )
-        yield Finding("rate-jumps", message, "warning")
-    healthy = [rest for rest in rests if not rest.state[anatomy.infected].any()]
-    if found.generations.r0 >= 1 or len(healthy) == len(rests):
-        return
-    # An endemic state may instead branch off another state without infection.
-    others = (_frozen_at(reproduction, rest) for rest in healthy[1:])
-    if (highest := max((other.r0 for other in others if other), default=0)) > 1:
-        message = (
-            "R0 is that of the state that the initial values lead to; at another without "
-            f"infection it is {highest:.6g}."
-        )
-        yield Finding("several-disease-free", message, "warning")
-    else:
-        message = "There are endemic states although R0 < 1, so that need not end the disease."
-        yield Finding("backward-bifurcation", message, "warning")
-
-
-def _equilibrium_findings(
-    model: Model, equilibria: Sequence[Equilibrium], complete: bool
-) -> Iterator[Finding]:
-    for equilibrium in equilibria:
-        real = [value.real for value in equilibrium.eigenvalues if value.imag == 0]
-        if equilibrium.stable and max(real, default=0) > 0:
-            yield Finding(
-                "stability-artefact",
-                f"The {equilibrium.label} state has the eigenvalue {max(real):.4g} > 1/a, which "
-                f"{first_operator(model.operator)} makes look stable. That is an artefact of the "
-                "operator, not of the disease; raise the order.",
-                "warning",
-            )
-    if not complete:
-        message = (
-            "There are too many combinations of strains or species to try; some equilibria may "
-            "be missing."
-        )
-        yield Finding("incomplete-search", message, "warning")

@@ -66,6 +66,11 @@ class Anatomy:
         return [i for i in range(self.size) if i not in self.infected]
 
     @cached_property
+    def live_uninfected(self) -> list[int]:
+        """The uninfected compartments that some equation reads."""
+        return [i for i in self.uninfected if i in self.live]
+
+    @cached_property
     def new_infections(self) -> list[Transfer]:
         return infection.new_infections(self)
 
@@ -152,6 +157,9 @@ class Anatomy:
             for term in t.terms
             if term.shape in remainders and {t.source, t.target} <= self.algebra.drivers(term)
         }
+
+    def population_of(self, state: int) -> list[int]:
+        return next(members for members in self.populations if state in members)
 
     def listing(self, states: Collection[int]) -> str:
         """Compartments' names for a message."""

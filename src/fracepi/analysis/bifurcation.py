@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -128,19 +129,8 @@ def bifurcation(
     for at in range(len(slices) - 2, -1, -1):  # A branch found late is followed back.
         if len(slices[at].rests) < len(slices[at + 1].rests):
             slices[at] = solve(slices[at].value, *slices[at : at + 2])
-    changes = [pair for pair in pairwise(slices) if pair[0].pattern != pair[1].pattern]
-    thresholds: list[float] = []
-    for number, (low, high) in enumerate(changes):
-        pending = [(low, high, _HALVINGS if number < _MOST_REFINED_INTERVALS else 0)]
-        while pending:
-            left, right, halvings = pending.pop()
-            middle = (left.value + right.value) / 2
-            if halvings:
-                slices.append(between := solve(middle, left, right))
-                halves = ((between, right), (left, between))
-                pending += [(p, q, halvings - 1) for p, q in halves if p.pattern != q.pattern]
-            elif not thresholds or middle - thresholds[-1] > 3 * (right.value - left.value):
-                thresholds.append(middle)
+    added, thresholds = _refine(slices, solve)
+    slices += added
     slices.sort(key=lambda entry: entry.value)
     return Bifurcation(
         anatomy.model,
@@ -151,6 +141,25 @@ def bifurcation(
         tuple(thresholds),
         tuple(anatomy.names[i] for i in anatomy.infected),
     )
+
+
+def _refine(slices: list[_Slice], solve: Callable[..., _Slice]) -> tuple[list[_Slice], list[float]]:
+    """More slices, by halving where neighbours differ, and the values at which they change."""
+    changes = [pair for pair in pairwise(slices) if pair[0].pattern != pair[1].pattern]
+    added: list[_Slice] = []
+    thresholds: list[float] = []
+    for number, (low, high) in enumerate(changes):
+        pending = [(low, high, _HALVINGS if number < _MOST_REFINED_INTERVALS else 0)]
+        while pending:
+            left, right, halvings = pending.pop()
+            middle = (left.value + right.value) / 2
+            if halvings:
+                added.append(between := solve(middle, left, right))
+                halves = ((between, right), (left, between))
+                pending += [(p, q, halvings - 1) for p, q in halves if p.pattern != q.pattern]
+            elif not thresholds or middle - thresholds[-1] > 3 * (right.value - left.value):
+                thresholds.append(middle)
+    return added, thresholds
 
 
 def _grid(reproduction: Reproduction, parameter: str, values: ArrayLike | None) -> list[float]:

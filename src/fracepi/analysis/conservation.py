@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from fracepi.analysis.anatomy import Anatomy
-from fracepi.analysis.records import Finding
+from fracepi.analysis.records import Finding, quoted_terms
 from fracepi.analysis.terms import Term, alone, merge, net_weights
 from fracepi.analysis.transfers import Transfer, birth_atoms, is_birth, is_yield, related
 from fracepi.model.evaluate import to_text
@@ -28,9 +28,7 @@ def conservation_findings(anatomy: Anatomy) -> Iterator[Finding]:
     for (state, gained), terms in sorted(unexplained.items()):
         groups = [[term] for term in terms] if all(t.number > 0 for t in terms) else [terms]
         parts = [to_text(anatomy.algebra.expression(group)) for group in groups]
-        shown = ", ".join(f"`{part}`" for part in parts[:8]) + (
-            " and more" if len(parts) > 8 else ""
-        )
+        shown = quoted_terms(parts)
         what = "created: {} gains {}, which no other compartment loses"
         if not gained:
             what = "lost: {} loses {}, which no other compartment gains"

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from fracepi.analysis.anatomy import Anatomy
 from fracepi.analysis.infection import is_reversed_death
-from fracepi.analysis.records import Finding, Severity
+from fracepi.analysis.records import Finding, Severity, quoted_terms
 from fracepi.analysis.terms import Monomial, Term, alone
 from fracepi.analysis.transfers import birth_atoms, is_birth, related, summands
 from fracepi.model.evaluate import to_text
@@ -96,7 +96,7 @@ def _dead_ends(anatomy: Anatomy, losses: Losses) -> Iterator[Finding]:
     entries = {transfer.target for transfer in anatomy.new_infections}
     for state in sorted(infected - {move.source for move in moves}):
         name, suspects = anatomy.names[state], losses.get(state, [])
-        fellows = next(members for members in anatomy.populations if state in members)
+        fellows = anatomy.population_of(state)
         others_recover = any(t.source in fellows and t.target not in infected for t in moves)
         acts = any(
             state in anatomy.algebra.drivers(t)
@@ -113,7 +113,7 @@ def _dead_ends(anatomy: Anatomy, losses: Losses) -> Iterator[Finding]:
 
 def _lost(anatomy: Anatomy, evidence: str, terms: Sequence[Term], severity: Severity) -> Finding:
     texts = [to_text(anatomy.algebra.expression([term])) for term in terms]
-    shown = ", ".join(f"`{text}`" for text in texts[:8]) + " and more" * (len(texts) > 8)
+    shown = quoted_terms(texts)
     message = (
         f"{evidence}, and what leaves by {shown} reaches no compartment, so it counts as death. "
         "If it is recovery or progression, add it where it arrives."

@@ -37,7 +37,7 @@ class Settler:
     def __init__(self, anatomy: Anatomy) -> None:
         self._anatomy = anatomy
         self._infected = np.array(anatomy.infected, dtype=int)
-        self._moving = np.array([i for i in anatomy.uninfected if i in anatomy.live], dtype=int)
+        self._moving = np.array(anatomy.live_uninfected, dtype=int)
         self._block = np.ix_(self._moving, self._moving)
         self._origins = list(anatomy.origins.items())
         self._affine = anatomy.affine_without_infection

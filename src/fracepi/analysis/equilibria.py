@@ -20,7 +20,7 @@ from fracepi.analysis.reproduction import Reproduction
 from fracepi.analysis.strains import cycles
 from fracepi.errors import InputError
 from fracepi.model.setting import Setting, resolve
-from fracepi.operators import Classical, Deterministic, Operator, Piecewise
+from fracepi.operators import Classical, Deterministic, Operator, pieces_of
 from fracepi.solvers.problem import Array
 
 _MOST_STARTS = 48
@@ -43,7 +43,7 @@ class Rest(NamedTuple):
 
 def first_operator(operator: Operator) -> Deterministic:
     """The operator at time 0. For noise it is that of the equations without the noise."""
-    first = operator.pieces[0].operator if isinstance(operator, Piecewise) else operator
+    first, _ = pieces_of(operator)[0]
     return first if isinstance(first, Deterministic) else Classical()
 
 

@@ -7,20 +7,18 @@ from dataclasses import replace
 
 from fracepi.analysis.records import Verdict
 from fracepi.model.model import Model
-from fracepi.operators import Piecewise, Stochastic
+from fracepi.operators import Stochastic, pieces_of
 
 
 def first_change(model: Model) -> float:
     """When a value or the operator first changes; infinite if none ever does."""
     operator, _, schedule = model._setting
-    pieces = operator.pieces[:-1] if isinstance(operator, Piecewise) else ()
-    times = [*(time for time, _ in schedule[1:]), *(piece.until for piece in pieces)]
+    times = [*(time for time, _ in schedule[1:]), *(end for _, end in pieces_of(operator)[:-1])]
     return min(times, default=math.inf)
 
 
 def starts_noisy(model: Model) -> bool:
-    operator = model._setting.operator
-    first = operator.pieces[0].operator if isinstance(operator, Piecewise) else operator
+    first, _ = pieces_of(model._setting.operator)[0]
     return isinstance(first, Stochastic) and any(first._levels(model._structure.states))
 
 

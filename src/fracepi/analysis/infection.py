@@ -125,7 +125,7 @@ def is_reversed_death(anatomy: Anatomy, transfer: Transfer) -> bool:
         return False
     if not term.coefficient or term.number < 0 or -term in anatomy.equations[state]:
         return False
-    fellows = next(members for members in anatomy.populations if state in members)
+    fellows = anatomy.population_of(state)
     return any(
         term._replace(shape=alone(death.source)) in death.terms
         for death in anatomy.transfers

@@ -97,7 +97,7 @@ def _linear_weights(generations: Generations) -> Array:
 def _capped(anatomy: Anatomy) -> list[int]:
     """Uninfected compartments that infection can only deplete, so that by comparison with their
     own linear equations they stay at or below their disease-free values once they are."""
-    estimates, capped = Estimates(anatomy), set(anatomy.uninfected) & set(anatomy.live)
+    estimates, capped = Estimates(anatomy), set(anatomy.live_uninfected)
     infected = set(anatomy.infected)
 
     def fits(state: int) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -13,7 +12,7 @@ from fracepi.analysis.equilibria import first_operator
 from fracepi.analysis.footing import first_change
 from fracepi.analysis.posedness import from_log, log_hyers_ulam
 from fracepi.analysis.records import WellPosedness
-from fracepi.errors import FracepiWarning, InputError, NumericalError
+from fracepi.errors import InputError, NumericalError, warn
 from fracepi.model.evaluate import evaluate
 from fracepi.model.expression import names_in
 from fracepi.model.model import Model
@@ -54,7 +53,7 @@ def perturbation_bound(
         bounds.append(size * from_log(log) if (size := size_at(time)) else 0.0)
     if (verdict := posedness.verdicts["hyers_ulam"]).status == "unknown":
         message = f"This bound holds only while runs stay in the feasible region. {verdict.message}"
-        warnings.warn(message, FracepiWarning, stacklevel=3)
+        warn(message)
     return np.array(bounds)
 
 

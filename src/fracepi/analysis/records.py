@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from fracepi._wording import number_text
 from fracepi.solvers.problem import Array
 
 if TYPE_CHECKING:
@@ -19,7 +20,12 @@ Severity = Literal["error", "warning", "note"]
 
 def readable(value: float) -> str:
     """Six digits, but a population in full."""
-    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:,.6g}"
+    return number_text(value, 6)
+
+
+def quoted_terms(texts: Sequence[str]) -> str:
+    """The first few terms, for a finding's message."""
+    return ", ".join(f"`{text}`" for text in texts[:8]) + " and more" * (len(texts) > 8)
 
 
 @dataclass(frozen=True)

@@ -190,7 +190,7 @@ def _drained(region: Feasible, empty: int) -> tuple[Array, float] | None:
 def _emptied(region: Feasible, state: int) -> tuple[Array, float] | None:
     """A state and a time at which next to nobody is left in the compartment, and it still falls."""
     states, times = region.sample()
-    members = next(members for members in region.anatomy.populations if state in members)
+    members = region.anatomy.population_of(state)
     fellows = states[:, [i for i in members if i != state]].sum(axis=1)
     states[:, state] = 1e-100 * fellows
     rates = region.rates(states, times)

@@ -87,6 +87,16 @@ class Reproduction:
             raise self._never_clears(transitions)
         return Generations(np.maximum(new, 0), transitions, residence)
 
+    def frozen_at(self, state: Array) -> Generations | None:
+        """F and V at the model's own values, with the uninfected as they are in `state`."""
+        anatomy, healthy = self.anatomy, state.copy()
+        healthy[anatomy.infected] = 0
+        jacobian = anatomy.rates.linearise(healthy, anatomy.constants)[1]
+        new, transitions = self.split(healthy, jacobian, anatomy.constants)
+        if not np.isfinite(transitions).all() or np.linalg.eigvals(transitions).real.min() <= 0:
+            return None
+        return Generations(new, transitions, np.asarray(np.linalg.inv(transitions), dtype=float))
+
     def _refuse(self, where: np.typing.NDArray[np.bool_], reason: str) -> None:
         names = (self.anatomy.names[self._infected[i]] for i in np.argwhere(where)[0])
         raise Undefined(

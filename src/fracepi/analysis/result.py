@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracepi._files import PathLike, csv_text, write_file
-from fracepi._version import __version__
+from fracepi._files import PathLike, csv_text, record_head, write_file
 from fracepi.analysis.anatomy import Anatomy
 from fracepi.analysis.bifurcation import Bifurcation, bifurcation
 from fracepi.analysis.derivation import Derivation
@@ -135,9 +134,7 @@ class Analysis:
             for found in self.equilibria
         ]
         return {
-            "format": 1,
-            "version": __version__,
-            "command": "analyse",
+            **record_head("analyse"),
             "model": self.model._record(),
             "operator": str(self.model.operator),
             "settings": {"until": self.well_posedness.horizon},

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import secrets
 from collections.abc import Iterable, Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -21,17 +21,16 @@ from fracepi.analysis.sensitivity_outputs import (
 )
 from fracepi.analysis.sensitivity_ranges import constraint_doubts, input_ranges
 from fracepi.analysis.sensitivity_result import Sensitivity
-from fracepi.errors import InputError, NumericalError, suggest, warn
+from fracepi.errors import InputError, NumericalError, is_whole, suggest, warn
 from fracepi.model.model import Model
-from fracepi.operators import Operator
-from fracepi.simulation.batch import chosen_seed
+from fracepi.operators import Operator, has_noise
 from fracepi.simulation.batch_solving import Batch
 from fracepi.simulation.jobs import check_executor
 from fracepi.simulation.simulate import Options, as_model
+from fracepi.simulation.source import model_with
 from fracepi.simulation.sweep_plan import MOST_RUNS
 from fracepi.simulation.timing import run_times
 from fracepi.solvers.checks import DEFAULT_RTOL, check_rtol
-from fracepi.solvers.legs import has_noise
 
 __all__ = ["Sensitivity", "sensitivity"]
 
@@ -78,11 +77,9 @@ def sensitivity(
         InputError: An argument cannot be used.
         NumericalError: Over a fifth of the samples were lost to failed runs.
     """
-    model = as_model(model)
-    model = model if operator is None else model.with_operator(operator)
-    model = model if values is None else model.with_values(values)
+    model = model_with(as_model(model), operator, values)
     wanted, ranges = output_named(model, output), input_ranges(model, vary, spread)
-    design, seed = _design(method, samples, len(ranges)), chosen_seed(seed)
+    design, seed = _design(method, samples, len(ranges)), _chosen_seed(seed)
     times, rtol = run_times(model, model.operator, until, None, None), check_rtol(rtol)
     check_executor(workers, scheduler)
 
@@ -127,13 +124,22 @@ def sensitivity(
     )
 
 
+def _chosen_seed(seed: Any) -> int:
+    """The seed, checked; or a fresh one, which the result records."""
+    if seed is None:
+        return secrets.randbits(31)
+    if not is_whole(seed) or seed < 0:
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r:.40}")
+    return int(seed)
+
+
 def _design(method: Any, samples: Any, inputs: int) -> Design:
     if method not in _METHODS:
         raise InputError(f"unknown method `{method}`; {suggest(method, _METHODS)}")
     if inputs > _MOST_INPUTS:
         raise InputError(f"{inputs} inputs are over the limit of {_MOST_INPUTS}; name fewer")
     fewest = max(_FEWEST_SAMPLES, 2 * inputs)
-    if not isinstance(samples, Integral) or int(samples) < fewest:
+    if not is_whole(samples) or samples < fewest:
         raise InputError(f"samples must be a whole number, {fewest} or more, not {samples!r:.40}")
     design = Design.of(method, int(samples), inputs)
     if design.runs > MOST_RUNS:

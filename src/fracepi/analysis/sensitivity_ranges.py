@@ -16,7 +16,7 @@ from fracepi.model.expression import names_in
 from fracepi.model.model import Model
 from fracepi.model.names import OPERATOR_NAMES
 from fracepi.model.setting import resolve
-from fracepi.operators import _number
+from fracepi.operators import finite_number
 from fracepi.simulation.sweep_plan import known_name, operator_value
 from fracepi.solvers.problem import Array
 
@@ -44,7 +44,7 @@ class Range(NamedTuple):
 
 def input_ranges(model: Model, vary: Any, spread: Any) -> dict[str, Range]:
     """The ranges asked for, with defaults where none is given, checked against the model."""
-    if spread is not None and not 0 < (spread := _number("spread", spread)) < 1:
+    if spread is not None and not 0 < (spread := finite_number("spread", spread)) < 1:
         raise InputError(f"spread must be above 0 and below 1, not {spread:g}; 0.2 means ±20%")
     ranges: dict[str, Range] = {}
     for spelled, given in _requests(model, vary, spread):
@@ -133,7 +133,7 @@ def _given(name: str, given: Any) -> Range:
         raise InputError(
             f'give the range of {name} as (low, high) or (low, high, "log"), not {given!r:.60}'
         )
-    low, high = (_number(f"an end of the range of {name}", end) for end in parts[:2])
+    low, high = (finite_number(f"an end of the range of {name}", end) for end in parts[:2])
     if not 0 < high - low < math.inf:
         raise InputError(
             f"the range of {name} runs from {low:g} to {high:g}; give the lower end first, and "

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from fracepi._files import PathLike, csv_text
-from fracepi._version import __version__
+from fracepi._files import PathLike, csv_text, record_head
+from fracepi._wording import aligned
 from fracepi.analysis.sensitivity_indices import Index
 from fracepi.analysis.sensitivity_ranges import Range
 from fracepi.model.model import Model
@@ -85,9 +85,7 @@ class Sensitivity:
         """Everything about the analysis, for JSON."""
         tables: dict[str, Mapping[str, Any]] = {k: getattr(self, k) for k in ("ranges", *_HEADINGS)}
         return {
-            "format": 1,
-            "version": __version__,
-            "command": "sensitivity",
+            **record_head("sensitivity"),
             "model": self._model._record(),
             "operator": str(self._model.operator),
             "settings": {**self._settings, "seed": self.seed},
@@ -116,12 +114,12 @@ class Sensitivity:
             if name in self.no_effect:
                 cells = [" no effect"] * len(cells)
             table.append([name, f"{low:.4g} to {high:.4g}{', log' * log}", source, *cells])
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
         least, median, most = (f"{number:,.6g}" for number in self._quantiles)
         spread = f"Its median is {median}, and 95% of the runs lie from {least} to {most}."
         legend = "Brackets hold 95% intervals."
-        return "\n".join([f"Sensitivity of {self._heading()}", spread, "", *lines, "", legend])
+        return "\n".join(
+            [f"Sensitivity of {self._heading()}", spread, "", aligned(table), "", legend]
+        )
 
     def _repr_html_(self) -> str:
         from html import escape

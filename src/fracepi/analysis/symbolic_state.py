@@ -75,7 +75,7 @@ def _totals(
             start[anatomy.names.index(name)] = shop.run(tape, tape.results, start)[0]
     for infected, origin in anatomy.origins.items():
         start[origin] += start[infected]
-    moving = np.array([i for i in anatomy.uninfected if i in anatomy.live])
+    moving = np.array(anatomy.live_uninfected)
     laws = sparse_basis(left_null_space(free.jacobian[np.ix_(moving, moving)], free.jacobian))
     return [
         sympy.Add(*(round(w) * (symbols[i] - start[i]) for w, i in zip(law, moving, strict=True)))

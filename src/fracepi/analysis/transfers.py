@@ -183,16 +183,22 @@ class Matching:
             for other in opposite
         )
 
-    def _depleting(self) -> Iterator[Transfer]:
-        """Gains such as beta*I with the losses, such as beta*I*I/N, that stand for a pool's use."""
+    def _idle_losses(self) -> dict[tuple[int, Monomial], list[_Entry]]:
+        """The losses that no gain is related to, by state and by their shape less one driver."""
         idle: dict[tuple[int, Monomial], list[_Entry]] = defaultdict(list)
         for shape, losses in self._losses.items():
             for loss in losses:
-                if not any(self._related(gain, loss) for gain in self._gains.get(shape, ())):
-                    for state in self._algebra.drivers(loss.term):
-                        rest = merge(shape, ((state, -1),))
-                        for key in {rest, tuple(factor for factor in rest if factor[1] > 0)}:
-                            idle[loss.state, key].append(loss)
+                if any(self._related(gain, loss) for gain in self._gains.get(shape, ())):
+                    continue
+                for state in self._algebra.drivers(loss.term):
+                    rest = merge(shape, ((state, -1),))
+                    for key in {rest, tuple(factor for factor in rest if factor[1] > 0)}:
+                        idle[loss.state, key].append(loss)
+        return idle
+
+    def _depleting(self) -> Iterator[Transfer]:
+        """Gains such as beta*I with the losses, such as beta*I*I/N, that stand for a pool's use."""
+        idle = self._idle_losses()
         found: dict[int, list[Term]] = defaultdict(list)
         for shape, gains in self._gains.items():
             for gain in gains if shape else ():

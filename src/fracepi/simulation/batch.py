@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import math
-import secrets
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
-from numbers import Integral
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from fracepi.errors import InputError
 from fracepi.simulation import batch_peaks
 from fracepi.simulation.batch_search import searched_peaks
 from fracepi.simulation.batch_solving import Batch, Member, Note, solve_members
@@ -120,15 +117,6 @@ def run_batch(
                 whole.values[place], whole.measures[place] = part.values, part.measures
                 whole.troubles.extend(part.troubles)
     return whole
-
-
-def chosen_seed(seed: Any) -> int:
-    """The seed, checked; or a fresh one, which the result records."""
-    if seed is None:
-        return secrets.randbits(31)
-    if not isinstance(seed, Integral) or isinstance(seed, bool) or int(seed) < 0:
-        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r:.40}")
-    return int(seed)
 
 
 def _chunk_size(batch: Batch, members: int) -> int:

@@ -16,17 +16,16 @@ from fracepi.model.expression import Expression, Symbol
 from fracepi.model.model import Model
 from fracepi.model.setting import Schedule, Setting, resolve
 from fracepi.model.structure import Structure
-from fracepi.operators import Deterministic, Piecewise
+from fracepi.operators import Deterministic, has_noise, pieces_of
 from fracepi.simulation.compiled import Compiled, compiled
 from fracepi.simulation.doubts import needs_a_closer_look, run_doubts
 from fracepi.simulation.jobs import Failure, check_cancelled
-from fracepi.simulation.observing import observe
+from fracepi.simulation.observing import observe, stacked
 from fracepi.simulation.posing import case_of, pose, span_of
 from fracepi.simulation.run import Run
 from fracepi.simulation.simulate import Options, run_quietly
 from fracepi.solvers.adaptive.driver import integrate_many
 from fracepi.solvers.adaptive.outcomes import Outcomes
-from fracepi.solvers.legs import has_noise
 from fracepi.solvers.methods import ADAPTIVE
 from fracepi.solvers.problem import Array, Problem
 
@@ -76,8 +75,8 @@ class Batch(NamedTuple):
         """The times at which the member's solution may have a kink or a jump."""
         setting, end = self.setting(member), float(self.times[-1])
         span = span_of(compiled(self.models[member.model]._structure), setting, end)
-        pieces = setting.operator.pieces if isinstance(setting.operator, Piecewise) else ()
-        return (*span.edges[1:-1], *(until for _, until in pieces if until < end))
+        ends = (until for _, until in pieces_of(setting.operator) if until < end)
+        return (*span.edges[1:-1], *ends)
 
     def most_at_once(self, times: int) -> int:
         """How many members to solve together, so that memory stays small."""
@@ -209,11 +208,8 @@ def _out_of_turn() -> Iterator[None]:
 def _schedules(settings: Sequence[Setting]) -> list[Schedule]:
     """One schedule of columns for all the members if their changes coincide, else one each."""
     schedules = [setting.schedule for setting in settings]
-    starts = {tuple([time for time, _ in schedule]) for schedule in schedules}
-    if len(starts) > 1:
-        return schedules
-    stages = np.array([[constants for _, constants in schedule] for schedule in schedules])
-    return [list(zip(starts.pop(), map(list, stages.transpose(1, 2, 0)[..., None]), strict=True))]
+    together = stacked(schedules)
+    return schedules if together is None else [together]
 
 
 def _first_move(

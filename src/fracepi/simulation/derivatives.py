@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from fracepi.model.model import Model
 from fracepi.model.setting import Setting
 from fracepi.simulation.compiled import Compiled, compiled
+from fracepi.simulation.observing import stacked
 from fracepi.simulation.posing import case_of, pose, span_of, with_levels
 from fracepi.solvers.adaptive.driver import integrate
 from fracepi.solvers.checks import TIGHTEST_RTOL
@@ -56,24 +56,11 @@ def solve_with_neighbours(
     if not (levels and structure.levels):
         return solved
     settings = [base, *neighbours]
-    if all(_change_times(near) == _change_times(base) for near in neighbours):
-        together = _stacked(settings)
+    if schedule := stacked([setting.schedule for setting in settings]):
+        together = base._replace(schedule=schedule)
         return with_levels(structure, code, together, times, solved.swapaxes(0, 1)).swapaxes(0, 1)
     each = zip(settings, solved, strict=True)
     return np.array([with_levels(structure, code, near, times, rows) for near, rows in each])
-
-
-def _change_times(setting: Setting) -> list[float]:
-    return [time for time, _ in setting.schedule]
-
-
-def _stacked(settings: Sequence[Setting]) -> Setting:
-    """One setting whose constants are columns, so that one pass evaluates the levels of all."""
-    schedule: list[Any] = [
-        (stages[0][0], np.array([constants for _, constants in stages]).T[:, :, None])
-        for stages in zip(*(setting.schedule for setting in settings), strict=True)
-    ]
-    return settings[0]._replace(schedule=schedule)
 
 
 def _difference(code: Compiled, base: Setting, neighbour: Setting, times: Array) -> Array:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from fracepi.operators import Deterministic, Operator, Piecewise
+from fracepi.operators import Deterministic, Operator, pieces_of
 from fracepi.simulation.compiled import Compiled
 from fracepi.solvers.doubts import operator_doubts
 from fracepi.solvers.problem import Array, Outcome
@@ -15,8 +13,10 @@ from fracepi.solvers.problem import Array, Outcome
 def run_doubts(code: Compiled, operator: Operator, outcome: Outcome) -> dict[str, str]:
     """A message for each kind of doubt that the run raises, by kind."""
     messages = _seen_by_the_solver(code, outcome) if outcome.doubts else {}
-    for piece in _deterministic_pieces(operator):
-        if isinstance(piece.order, tuple) or isinstance(piece.fractal, tuple):
+    for piece, _ in pieces_of(operator):
+        if not isinstance(piece, Deterministic):
+            continue
+        if _differs_by_state(piece):
             messages |= _mixed_orders(code, piece)
         if code.system.tallies and piece.order != 1:
             messages |= _count_above_population(code, outcome)
@@ -27,8 +27,7 @@ def needs_a_closer_look(code: Compiled, operator: Operator) -> bool:
     """Whether `run_doubts` may find more than the solver has seen."""
     if not isinstance(operator, Deterministic):
         return True
-    per_state = isinstance(operator.order, tuple) or isinstance(operator.fractal, tuple)
-    return per_state or bool(code.system.tallies and operator.order != 1)
+    return _differs_by_state(operator) or bool(code.system.tallies and operator.order != 1)
 
 
 def _seen_by_the_solver(code: Compiled, outcome: Outcome) -> dict[str, str]:
@@ -84,11 +83,8 @@ def undefined_doubts(code: Compiled, times: Array, rows: Array) -> dict[str, str
     }
 
 
-def _deterministic_pieces(operator: Operator) -> Iterator[Deterministic]:
-    if isinstance(operator, Deterministic):
-        yield operator
-    elif isinstance(operator, Piecewise):
-        yield from (piece for piece, _ in operator.pieces if isinstance(piece, Deterministic))
+def _differs_by_state(operator: Deterministic) -> bool:
+    return isinstance(operator.order, tuple) or isinstance(operator.fractal, tuple)
 
 
 def _likewise(names: list[str]) -> str:

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from fracepi._files import PathLike
-from fracepi.errors import InputError, warn
+from fracepi.errors import InputError, is_whole, warn
 from fracepi.model.model import Model
 from fracepi.model.setting import resolve
-from fracepi.operators import Operator, Stochastic
+from fracepi.operators import Operator, Stochastic, pieces_of
 from fracepi.simulation.ensemble_paths import MOST_PATHS, Executor, gather
 from fracepi.simulation.ensemble_result import Ensemble
 from fracepi.simulation.jobs import check_executor
@@ -20,7 +19,6 @@ from fracepi.simulation.planning import plan_run
 from fracepi.simulation.simulate import Options, as_model
 from fracepi.simulation.timing import run_times
 from fracepi.solvers.checks import DEFAULT_RTOL, number_array
-from fracepi.solvers.legs import pieces_of
 
 __all__ = ["Ensemble", "ensemble"]
 
@@ -88,8 +86,8 @@ def ensemble(
 
 
 def _checked_paths(paths: Any) -> int:
-    whole = isinstance(paths, Integral) or (isinstance(paths, float) and paths.is_integer())
-    if isinstance(paths, bool) or not whole or not 1 <= paths <= MOST_PATHS:
+    whole = is_whole(paths) or (isinstance(paths, float) and paths.is_integer())
+    if not whole or not 1 <= paths <= MOST_PATHS:
         raise InputError(
             f"paths must be a whole number from 1 to {MOST_PATHS:,}, not {paths!r:.40}"
         )

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fracepi._files import PathLike, csv_text
-from fracepi._version import __version__
+from fracepi._files import PathLike, csv_text, record_head
+from fracepi._wording import plural
 from fracepi.errors import suggest
-from fracepi.model.model import Model
 from fracepi.model.names import normalise
 from fracepi.model.setting import Setting
-from fracepi.operators import Operator
-from fracepi.simulation.run import Source, UnknownSeries, model_of
+from fracepi.simulation.run import UnknownSeries
+from fracepi.simulation.source import Simulated, Source
 from fracepi.solvers.problem import Array
 
 if TYPE_CHECKING:
@@ -40,7 +38,7 @@ class _ByProbability(dict[float, _ByName]):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ensemble:
+class Ensemble(Simulated):
     """Statistics over paths at the times `t`: `mean["I"]`, `sd["I"]`, `quantiles[0.975]["I"]`."""
 
     t: Array
@@ -74,26 +72,6 @@ class Ensemble:
     def seed(self) -> int:
         """The seed that gives this ensemble again."""
         return int(self._options["seed"])
-
-    @property
-    def operator(self) -> Operator:
-        return self._setting.operator
-
-    @cached_property
-    def model(self) -> Model:
-        """The model, with the operator and values that the paths used."""
-        return model_of(self._source)
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The compartments, then the observables."""
-        structure = self._source[0]._structure
-        return (*structure.states, *structure.observables)
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """The doubts that the paths raised."""
-        return tuple(self._doubts.values())
 
     def to_frame(self) -> pd.DataFrame:
         """A table with `t`, then for each series columns such as `I_mean`, `I_sd` and `I_q0.5`."""
@@ -131,9 +109,7 @@ class Ensemble:
     def _record(self) -> dict[str, Any]:
         """Everything about the ensemble, for JSON."""
         return {
-            "format": 1,
-            "version": __version__,
-            "command": "simulate",
+            **record_head("simulate"),
             "model": self.model._record(),
             "operator": str(self.operator),
             "settings": dict(self._options),
@@ -150,8 +126,8 @@ class Ensemble:
     def _heading(self) -> str:
         failed = f" ({len(self.failures):,} more failed)" if self.failures else ""
         return (
-            f"{self._source[0].name}: {self.operator}; {self.paths:,} path{'s' * (self.paths != 1)}"
-            f"{failed} to t = {self.t[-1]:g}, seed {self.seed}"
+            f"{self._source[0].name}: {self.operator}; {self.paths:,} "
+            f"{plural('path', self.paths)}{failed} to t = {self.t[-1]:g}, seed {self.seed}"
         )
 
     def __repr__(self) -> str:

@@ -15,18 +15,22 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from functools import partial
-from numbers import Integral
 from operator import length_hint
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
-from fracepi.errors import FracepiError, InputError, NumericalError
+from fracepi.errors import (
+    MOST_WORKERS,
+    FracepiError,
+    InputError,
+    NumericalError,
+    check_workers,
+)
 from fracepi.simulation.jobs_progress import Progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-MOST_WORKERS = 1024
 _WAITING_PER_WORKER = 3
 _SECONDS_BETWEEN_LOOKS = 0.2  # On Windows, an endless wait does not hear Ctrl-C.
 
@@ -123,12 +127,7 @@ def check_cancelled() -> None:
 
 def check_executor(workers: Any, scheduler: Any) -> None:
     """Refuse `workers` or `scheduler` if it cannot be used, without connecting to anything."""
-    whole = isinstance(workers, Integral) and not isinstance(workers, bool)
-    if workers is not None and not (whole and 1 <= workers <= MOST_WORKERS):
-        raise InputError(
-            f"workers must be a whole number from 1 to {MOST_WORKERS}, not {workers!r:.40}; "
-            "leave it out for one per core"
-        )
+    check_workers(workers)
     if scheduler is None:
         return
     is_address = isinstance(scheduler, str) and scheduler.strip()

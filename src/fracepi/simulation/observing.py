@@ -40,6 +40,18 @@ def observe(
     return observed
 
 
+def stacked(schedules: Sequence[Schedule]) -> Schedule | None:
+    """One schedule whose constants are columns, so that one pass observes the runs of all.
+
+    `None` if their changes do not coincide.
+    """
+    starts = {tuple([time for time, _ in schedule]) for schedule in schedules}
+    if len(starts) > 1:
+        return None
+    stages = np.array([[constants for _, constants in schedule] for schedule in schedules])
+    return list(zip(starts.pop(), map(list, stages.transpose(1, 2, 0)[..., None]), strict=True))
+
+
 def _define(known: Mapping[str, Expression], names: Sequence[str], values: dict[str, Any]) -> None:
     for name in names:
         values[name] = evaluate(known[name], values)

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fracepi.model.setting import Setting, settle
 from fracepi.model.variant import Variant, set_values
-from fracepi.operators import Operator, Piecewise
+from fracepi.operators import last_end
 from fracepi.simulation.compiled import compiled
 from fracepi.simulation.jobs import check_cancelled
 from fracepi.simulation.posing import accuracy_of, span_of
+from fracepi.simulation.source import Source, model_with
 from fracepi.solvers.checks import check_rtol
 from fracepi.solvers.legs import Task, open_ended, overrun_doubts
 from fracepi.solvers.methods import check_method
@@ -19,7 +19,6 @@ from fracepi.solvers.pieces import Plan, make_plan
 from fracepi.solvers.problem import Array
 
 if TYPE_CHECKING:
-    from fracepi.simulation.run import Source
     from fracepi.simulation.simulate import Options
 
 
@@ -35,7 +34,7 @@ def plan_run(source: Source, setting: Setting, times: Array, options: Options) -
     code, end = compiled(source[0]._structure), float(times[-1])
     method = check_method(setting.operator, options.method, options.step, options.seed)
     doubts = overrun_doubts(setting.operator, end)
-    if _last_end(setting.operator) <= end:
+    if last_end(setting.operator) <= end:
         setting = _without_last_end(source)._replace(operator=setting.operator)
     accuracy = accuracy_of(code, setting, end, check_rtol(options.rtol), options.atol)
     constants = [numbers for _, numbers in setting.schedule]
@@ -45,13 +44,9 @@ def plan_run(source: Source, setting: Setting, times: Array, options: Options) -
     return Planned(plan, setting, {**used, "step": plan.step, "seed": method.seed}, doubts)
 
 
-def _last_end(operator: Operator) -> float:
-    return operator.pieces[-1].until if isinstance(operator, Piecewise) else math.inf
-
-
 def _without_last_end(source: Source) -> Setting:
     """The setting with the changes of parameters that come after the last piece's end."""
     model, operator, values = source
-    sheet, plan, changes = (model if operator is None else model.with_operator(operator))._variant
+    sheet, plan, changes = model_with(model, operator)._variant
     variant = Variant(sheet, plan._replace(operator=open_ended(plan.operator)), changes)
     return settle(set_values(variant, values) if values else variant)

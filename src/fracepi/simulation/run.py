@@ -4,36 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fracepi._files import PathLike, csv_text
-from fracepi._version import __version__
+from fracepi._files import PathLike, csv_text, record_head
 from fracepi.errors import InputError, suggest
 from fracepi.model.codegen_tape import definitions_read
 from fracepi.model.expression import Symbol
-from fracepi.model.model import Model
 from fracepi.model.names import normalise
 from fracepi.model.setting import Setting
-from fracepi.operators import Operator
 from fracepi.simulation.observing import observe
+from fracepi.simulation.source import Simulated, Source
 from fracepi.solvers.problem import Array, Stats
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-
-Source = tuple[Model, Operator | None, Mapping[str, Any] | None]
-
-
-def model_of(source: Source) -> Model:
-    """The model under the operator and values that a run was given."""
-    model, operator, values = source
-    model = model if operator is None else model.with_operator(operator)
-    return model.with_values(values) if values else model
 
 
 class UnknownSeries(InputError, KeyError):
@@ -44,7 +31,7 @@ class UnknownSeries(InputError, KeyError):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Run:
+class Run(Simulated):
     """A trajectory. `run["I"]` gives a compartment, observable, flow or definition at `run.t`.
 
     A count observable gives the amount since the previous time, so its `cumsum()` is the total.
@@ -60,34 +47,14 @@ class Run:
     _doubts: Mapping[str, str]
 
     @property
-    def operator(self) -> Operator:
-        return self._setting.operator
-
-    @cached_property
-    def model(self) -> Model:
-        """The model, with the operator and values that this run used."""
-        return model_of(self._source)
-
-    @property
     def seed(self) -> int | None:
         """The seed that gives this path again; `None` without noise."""
         return self._options.get("seed")
 
     @property
-    def names(self) -> tuple[str, ...]:
-        """The compartments, then the observables."""
-        structure = self._source[0]._structure
-        return (*structure.states, *structure.observables)
-
-    @property
     def y(self) -> Array:
         """The compartments: `y[k]` is the state at `t[k]`."""
         return self._values[: len(self._setting.initial)].T
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """The doubts that the run raised."""
-        return tuple(self._doubts.values())
 
     def __getitem__(self, name: str) -> Array:
         row = self._rows.get(name := normalise(str(name)))
@@ -139,9 +106,7 @@ class Run:
     def _record(self) -> dict[str, Any]:
         """Everything about the run, for JSON."""
         return {
-            "format": 1,
-            "version": __version__,
-            "command": "simulate",
+            **record_head("simulate"),
             "model": self.model._record(),
             "operator": str(self.operator),
             "settings": {"method": "adaptive", "step": None, "seed": None, **self._options},

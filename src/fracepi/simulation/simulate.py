@@ -16,7 +16,8 @@ from fracepi.operators import Deterministic, Operator
 from fracepi.simulation.compiled import compiled
 from fracepi.simulation.doubts import run_doubts, undefined_doubts
 from fracepi.simulation.posing import pose, with_levels
-from fracepi.simulation.run import Run, Source
+from fracepi.simulation.run import Run
+from fracepi.simulation.source import Source
 from fracepi.simulation.timing import run_times
 from fracepi.solvers.adaptive.driver import integrate
 from fracepi.solvers.checks import DEFAULT_RTOL, check_rtol

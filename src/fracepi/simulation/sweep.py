@@ -15,6 +15,7 @@ from fracepi.simulation.batch import Results, run_batch
 from fracepi.simulation.batch_solving import Batch
 from fracepi.simulation.jobs import check_executor
 from fracepi.simulation.simulate import Options, as_model
+from fracepi.simulation.source import model_with
 from fracepi.simulation.sweep_plan import Plan, operator_value, plan_sweep
 from fracepi.simulation.sweep_result import Sweep
 from fracepi.simulation.timing import run_times
@@ -57,8 +58,7 @@ def sweep(
         InputError: A name or a value cannot be used. Nothing has been run.
         NumericalError: Every run failed.
     """
-    model = as_model(model)
-    plan = plan_sweep(model if operator is None else model.with_operator(operator), vary, values)
+    plan = plan_sweep(model_with(as_model(model), operator), vary, values)
     options = Options(rtol=rtol, atol=atol, method=method, step=step, seed=seed)
     return run_sweep(plan, sweep_times(plan, until, times, every), options, workers, scheduler)
 

@@ -17,7 +17,7 @@ from fracepi.model.names import OPERATOR_NAMES, normalise, shorten, unknown
 from fracepi.model.operator_plan import is_fractional, kind_named
 from fracepi.model.setting import resolve
 from fracepi.model.variant import _checked_value
-from fracepi.operators import Classical, Operator, Piecewise, Stochastic, _each, check_operator
+from fracepi.operators import Classical, Operator, Piecewise, Stochastic, check_operator, each_value
 from fracepi.simulation.batch_solving import Member
 
 MOST_RUNS = 1_000_000
@@ -74,7 +74,7 @@ def operator_value(operator: Operator, name: str) -> float:
     parts = [operator]
     if isinstance(operator, Piecewise):
         parts = [piece for piece, _ in operator.pieces if is_fractional(piece)]
-    found = {number for part in parts for number in _each(getattr(part, name, 1.0))} or {1.0}
+    found = {number for part in parts for number in each_value(getattr(part, name, 1.0))} or {1.0}
     return found.pop() if len(found) == 1 else math.nan
 
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from fracepi._files import PathLike, csv_text
-from fracepi._version import __version__
+from fracepi._files import PathLike, csv_text, record_head
+from fracepi._wording import plural
 from fracepi.errors import InputError, suggest
 from fracepi.model.model import Model
 from fracepi.model.names import normalise
@@ -174,9 +174,7 @@ class Sweep:
             runs.append(run | {"failure": failures.get(number)})
         operators = zip(self._plan.operators, self._plan.models, strict=False)
         return {
-            "format": 1,
-            "version": __version__,
-            "command": "sweep",
+            **record_head("sweep"),
             "model": self._model._record(),
             "operators": {label: operator_table(model.operator) for label, model in operators},
             "settings": self._batch.options._asdict(),
@@ -190,7 +188,7 @@ class Sweep:
     def _heading(self) -> str:
         failed = len(self._results.troubles.failures)
         return (
-            f"{self._model.name}: {len(self):,} run{'s' * (len(self) != 1)} over "
+            f"{self._model.name}: {len(self):,} {plural('run', len(self))} over "
             f"{', '.join(map(self._plan.heading, self._plan.names))}, to t = {self.t[-1]:g}"
             + (f"; {failed:,} failed" if failed else "")
         )

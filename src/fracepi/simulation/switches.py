@@ -41,14 +41,13 @@ class Switches:
         self._linear: dict[Expression, None] = {}
         self._curved: dict[Expression, None] = {}
         self._known = dict.fromkeys(structure.states, (_CONSTANT, True)) | {"t": (_LINEAR, False)}
-        self.reads_time = False
-        """Whether the rates vary with time between switches."""
         self.on_state: dict[Expression, None] = {}
         """The arguments of `step` that read a compartment, which the solver watches."""
         rates = [*structure.rates, *structure.counts.values()]
         for name in definitions_read(structure, rates):
             self._known[name] = self._classify(structure.definitions[name])
         self.reads_time = max(self._classify(rate)[0] for rate in rates) > _STEPPED
+        """Whether the rates vary with time between switches."""
         self._definitions = definitions_read(structure, [*self._linear, *self._curved])
 
     def __bool__(self) -> bool:
@@ -80,19 +79,18 @@ class Switches:
         ends = [time for time, _ in schedule[1:]] + [math.inf]
         for (start, constants), stop in zip(schedule, ends, strict=True):
             if start <= end:
-                values = dict(zip(self._structure.constants, constants, strict=True))
-                stop = min(stop, end)
-                roots = [self._linear_root(function, values) for function in self._linear]
-                roots = [root for root in roots if start < root <= stop]
-                grid = (
-                    np.union1d(np.linspace(start, stop, _SCAN_POINTS), roots)
-                    if self._curved
-                    else ()
-                )
-                for function in self._curved:
-                    roots += self._scan(function, values, grid)
-                found += roots
+                found += self._times_between(start, min(stop, end), constants)
         return found
+
+    def _times_between(self, start: float, stop: float, constants: Sequence[float]) -> list[float]:
+        values = dict(zip(self._structure.constants, constants, strict=True))
+        roots = [self._linear_root(function, values) for function in self._linear]
+        roots = [root for root in roots if start < root <= stop]
+        if self._curved:
+            grid = np.union1d(np.linspace(start, stop, _SCAN_POINTS), roots)
+            for function in self._curved:
+                roots += self._scan(function, values, grid)
+        return roots
 
     def _at(self, function: Expression, values: dict[str, Any], time: Any) -> Any:
         values["t"] = time

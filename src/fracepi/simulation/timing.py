@@ -10,7 +10,7 @@ import numpy as np
 
 from fracepi.errors import InputError
 from fracepi.model.model import Model
-from fracepi.operators import Operator, Piecewise, _number
+from fracepi.operators import Operator, finite_number, last_end, positive_number
 from fracepi.solvers import checks
 from fracepi.solvers.problem import Array
 
@@ -23,12 +23,12 @@ def run_times(model: Model, operator: Operator, until: Any, times: Any, every: A
     width = len(model._structure.states)
     if times is not None:
         chosen = checks.output_times(times, width)
-        if every is not None or (until is not None and _number("until", until) < chosen[-1]):
+        if every is not None or (until is not None and finite_number("until", until) < chosen[-1]):
             raise InputError("give either `times`, or `until` and `every`, but not both")
         chosen.flags.writeable = False
         return chosen
-    end = _default_end(model, operator) if until is None else _positive("until", until)
-    spacing = 1.0 if every is None else _positive("every", every)
+    end = _default_end(model, operator) if until is None else positive_number("until", until)
+    spacing = 1.0 if every is None else positive_number("every", every)
     if end / spacing <= _LONGEST_KEPT_GRID:
         return _kept_grid(end, spacing)
     checks.check_output_size(end / spacing, width)
@@ -36,16 +36,8 @@ def run_times(model: Model, operator: Operator, until: Any, times: Any, every: A
 
 
 def _default_end(model: Model, operator: Operator) -> float:
-    if isinstance(operator, Piecewise) and operator.pieces[-1].until < math.inf:
-        return operator.pieces[-1].until
-    return model.until or DEFAULT_UNTIL
-
-
-def _positive(name: str, value: Any) -> float:
-    number = _number(name, value)
-    if number <= 0:
-        raise InputError(f"{name} must be above 0, not {number:g}")
-    return number
+    end = last_end(operator)
+    return end if end < math.inf else model.until or DEFAULT_UNTIL
 
 
 def _grid(end: float, spacing: float) -> Array:

@@ -53,9 +53,17 @@ class Block:
 
 def aligned_zeros(count: int) -> Array:
     """Zeros that a kernel may read as `Lanes`."""
-    spare = np.zeros(count + WIDTH)
-    first = -spare.ctypes.data // 8 % WIDTH
-    return spare[first : first + count]
+    return from_boundary(np.zeros(count + WIDTH))[:count]
+
+
+def from_boundary(spare: Array) -> Array:
+    """The array from its first address at which `Lanes` may lie. Up to `WIDTH` numbers are lost."""
+    return spare[-spare.ctypes.data // 8 % WIDTH :]
+
+
+def whole_lanes(count: int) -> int:
+    """The count, rounded up to a multiple of `WIDTH`."""
+    return -(-count // WIDTH) * WIDTH
 
 
 @functools.cache

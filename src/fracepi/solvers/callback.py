@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fracepi._wording import plural
 from fracepi.errors import InputError
 from fracepi.solvers.problem import Array, System
 from fracepi.solvers.records import WIDTH
@@ -88,7 +89,7 @@ class Callback:
                 "look for a power of a negative number, or split the equation into real ones"
             )
         raise InputError(
-            f"f(t, y) must return {self._size} number{'s' * (self._size != 1)}, one per state, "
+            f"f(t, y) must return {self._size} {plural('number', self._size)}, one per state, "
             f"but at t = {time:g} it returned {returned!r:.80}"
         )
 

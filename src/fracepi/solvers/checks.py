@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fracepi.errors import InputError
-from fracepi.operators import _number
+from fracepi.operators import finite_number
 from fracepi.solvers.problem import Array, Span
 
 DEFAULT_RTOL = 1e-6
@@ -73,7 +73,7 @@ def check_output_size(outputs: float, states: int) -> None:
 
 
 def check_rtol(rtol: Any) -> float:
-    checked = _number("rtol", rtol)
+    checked = finite_number("rtol", rtol)
     if not TIGHTEST_RTOL <= checked <= LOOSEST_RTOL:
         raise InputError(
             f"rtol must be between {TIGHTEST_RTOL:g} and {LOOSEST_RTOL:g}, not {checked:g}"

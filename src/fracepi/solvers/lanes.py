@@ -21,6 +21,8 @@ from fracepi.solvers.compiler import (
 from fracepi.solvers.records import WIDTH, Floats, Integers, Lanes, LanesArray
 
 LAST = WIDTH - 1
+# A break is known only to rounding, so `call_rhs` is kept this share of its time away from it.
+BREAK_MARGIN = 8 * 2.0**-52
 
 
 @primitive(broadcast)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracepi.operators import Classical, Deterministic, Operator, Piecewise, Stochastic
+from fracepi.operators import Classical, Deterministic, Operator, Piecewise, Stochastic, pieces_of
 from fracepi.solvers.checks import SAME_BREAK
 from fracepi.solvers.problem import Accuracy, Array, Case, Problem, Span
 
@@ -45,17 +45,13 @@ class Leg(NamedTuple):
         """This leg without its noise."""
         return Problem([Case(self.operator, initial, self.constants)], self.span, self.accuracy)
 
+    def segment_constants(self) -> Array:
+        """The constants in force, as [segment, constant]."""
+        return np.array([self.constants[choice] for choice in self.span.choices], dtype=np.float64)
+
     def steps_of(self, step: float) -> int:
         """How many steps of at most this length cover the leg."""
         return max(1, math.ceil((self.end - self.start) / step * (1 - 1e-12)))
-
-
-def pieces_of(operator: Operator) -> Sequence[tuple[Deterministic | Stochastic, float]]:
-    return operator.pieces if isinstance(operator, Piecewise) else [(operator, math.inf)]
-
-
-def has_noise(operator: Operator) -> bool:
-    return any(isinstance(piece, Stochastic) for piece, _ in pieces_of(operator))
 
 
 def open_ended(operator: Operator) -> Operator:

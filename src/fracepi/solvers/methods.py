@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import os
-from numbers import Integral
 from typing import Any, NamedTuple
 
-from fracepi.errors import InputError, suggest
-from fracepi.operators import Operator, _number
-from fracepi.solvers.legs import has_noise
+from fracepi.errors import InputError, is_whole, suggest
+from fracepi.operators import Operator, has_noise, positive_number
 
 ADAPTIVE = "adaptive"
 SCHEMES = ("newton", "adams-bashforth", "pece")
@@ -31,9 +29,7 @@ def check_method(operator: Operator, method: Any, step: Any, seed: Any) -> Metho
         raise InputError(f"unknown method `{method}`; {suggest(name, [ADAPTIVE, *SCHEMES])}")
     noisy = has_noise(operator)
     if step is not None:
-        step = _number("step", step)
-        if step <= 0:
-            raise InputError(f"step must be above 0, not {step:g}")
+        step = positive_number("step", step)
         if step < _SHORTEST_STEP:
             raise InputError(f"a run with step {step:g} would take for ever; use a longer step")
         if name == ADAPTIVE and not noisy:
@@ -44,7 +40,7 @@ def check_method(operator: Operator, method: Any, step: Any, seed: Any) -> Metho
             )
     elif name != ADAPTIVE:
         raise InputError(f"the {name} method needs a step, such as --step 0.01 or step=0.01")
-    if seed is not None and (isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0):
+    if seed is not None and not (is_whole(seed) and seed >= 0):
         raise InputError(f"seed must be a whole number, 0 or more, not {seed!r:.80}")
     if not noisy:
         return Method(name, step, None)

@@ -44,6 +44,16 @@ class Paths(NamedTuple):
     doubts: list[Doubt]
 
 
+class _Opening(NamedTuple):
+    """What a method finds out before any path is drawn."""
+
+    outcomes: list[Outcome]  # of the legs before the first noise
+    paces: dict[int, Pace]
+    later_doubts: list[Doubt]
+    seconds: float
+    distance: float | None = None
+
+
 def integrate_path(system: System, plan: Plan, on_pause: Pause = None) -> Outcome:
     """The whole run; if it has noise, its path number 0."""
     values, stats, doubts = plan.solved
@@ -64,40 +74,58 @@ def make_plan(
     if times[-1] == 0:  # No step is taken, and no noise is met.
         legs, method = [legs[0]._replace(noise=None)], method._replace(name=ADAPTIVE)
     shared = next((leg.number for leg in legs if leg.noise is not None), len(legs))
-    start = np.array([*task.initial, *[0.0] * system.tallies])[None, :, None]
-    outcomes = [Outcome(start, Stats(0, 0, 0, (0.0,) * states, tuple(task.initial)), ())]
-    paces, distance, rest = {}, None, legs[shared:]
     if method.name == ADAPTIVE:
-        for leg in legs[:shared]:
-            (outcome,) = _solve_each(system, leg, outcomes[-1].values[:, :states, -1], on_pause)
-            if isinstance(outcome, NumericalError):
-                raise outcome
-            outcomes.append(outcome)
-        paces = choose_paces(
-            system, rest, outcomes[-1].values[0, :states, -1].tolist(), method.step
-        )
-        later = [doubt for pace in paces.values() for doubt in pace.doubts]
-        seconds = sum(pace.seconds for pace in paces.values())
-        seconds += _ADAPTIVE_SECONDS * (len(rest) - len(paces))
+        opening = _open_adaptively(system, legs, shared, task.initial, method, on_pause)
     else:
-        tried = try_scheme(system, legs, task.initial, method, on_pause)
-        outcomes += tried[:shared]
-        distance = max(outcome.stats.distance or 0.0 for outcome in tried)
-        later = [
-            doubt
-            for leg, outcome in zip(rest, tried[shared:], strict=True)
-            for doubt in _placed(outcome, leg)
-        ]
-        seconds = sum(seconds_for(system, leg, method) for leg in rest)
+        opening = _open_with_scheme(system, legs, shared, task.initial, method, on_pause)
 
-    stats = _total(outcomes[min(shared, 1)].stats, [outcome.stats for outcome in outcomes[2:]])
-    own = zip(legs, outcomes[1:], strict=False)
-    doubts = [*(doubt for leg, outcome in own for doubt in _placed(outcome, leg)), *later]
-    values = join([outcome.values for outcome in outcomes], system.tallies)
+    start = np.array([*task.initial, *[0.0] * system.tallies])[None, :, None]
+    values = join([start, *(outcome.values for outcome in opening.outcomes)], system.tallies)
+    work = [outcome.stats for outcome in opening.outcomes]
+    first, *others = work or [Stats(0, 0, 0, (0.0,) * states, tuple(task.initial))]
+    doubts = [*_all_placed(opening.outcomes, legs[:shared]), *opening.later_doubts]
     if method.name != ADAPTIVE and shared:
         doubts += _negatives(values[:, :states, :-1], times, legs[0], "undershoot")
-    solved = Outcome(values, replace(stats, distance=distance), doubts)
-    return Plan(method, solved, rest, paces, seconds)
+    solved = Outcome(values, replace(_total(first, others), distance=opening.distance), doubts)
+    return Plan(method, solved, legs[shared:], opening.paces, opening.seconds)
+
+
+def _open_adaptively(
+    system: System,
+    legs: Sequence[Leg],
+    shared: int,
+    initial: Sequence[float],
+    method: Method,
+    on_pause: Pause,
+) -> _Opening:
+    """Solve the first `shared` legs, and choose a pace for each stochastic one after them."""
+    outcomes, rest = [], legs[shared:]
+    reached = np.array([initial], dtype=np.float64)
+    for leg in legs[:shared]:
+        (outcome,) = _solve_each(system, leg, reached, on_pause)
+        if isinstance(outcome, NumericalError):
+            raise outcome
+        outcomes.append(outcome)
+        reached = outcome.values[:, : len(initial), -1]
+    paces = choose_paces(system, rest, reached[0].tolist(), method.step)
+    doubts = [doubt for pace in paces.values() for doubt in pace.doubts]
+    seconds = sum(pace.seconds for pace in paces.values())
+    return _Opening(outcomes, paces, doubts, seconds + _ADAPTIVE_SECONDS * (len(rest) - len(paces)))
+
+
+def _open_with_scheme(
+    system: System,
+    legs: Sequence[Leg],
+    shared: int,
+    initial: Sequence[float],
+    method: Method,
+    on_pause: Pause,
+) -> _Opening:
+    """Try the scheme on every leg without its noise, and keep the first `shared` legs."""
+    tried, rest = try_scheme(system, legs, initial, method, on_pause), legs[shared:]
+    seconds = sum(seconds_for(system, leg, method) for leg in rest)
+    distance = max(outcome.stats.distance or 0.0 for outcome in tried)
+    return _Opening(tried[:shared], {}, _all_placed(tried[shared:], rest), seconds, distance)
 
 
 def follow(system: System, plan: Plan, paths: Sequence[int], on_pause: Pause = None) -> Paths:
@@ -180,6 +208,11 @@ def _placed(outcome: Outcome, leg: Leg) -> list[Doubt]:
         else doubt
         for doubt in outcome.doubts
     ]
+
+
+def _all_placed(outcomes: Sequence[Outcome], legs: Sequence[Leg]) -> list[Doubt]:
+    pairs = zip(outcomes, legs, strict=True)
+    return [doubt for outcome, leg in pairs for doubt in _placed(outcome, leg)]
 
 
 def _negatives(values: Array, times: Array, leg: Leg, kind: str) -> list[Doubt]:

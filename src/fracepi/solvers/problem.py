@@ -13,6 +13,9 @@ from fracepi.operators import Deterministic
 
 Array = NDArray[np.float64]
 
+# The a, b, beta and nu of an ordinary integral.
+TALLY_COEFFICIENTS = (0.0, 1.0, 1.0, 1.0)
+
 
 class System(NamedTuple):
     """A right-hand side as machine code: rhs(t, y, constants, out, lanes), eight points at once."""

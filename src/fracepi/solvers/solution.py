@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from fracepi._wording import plural
 from fracepi.operators import Operator
 from fracepi.solvers.problem import Array, Stats
 
@@ -21,6 +22,7 @@ class Solution:
     def __repr__(self) -> str:
         times, states = self.y.shape
         return (
-            f"<Solution: {states} state{'s' * (states != 1)} at {times} time{'s' * (times != 1)} "
-            f"to t = {self.t[-1]:g}; {self.operator}; {self.stats.steps} steps>"
+            f"<Solution: {states} {plural('state', states)} at {times} "
+            f"{plural('time', times)} to t = {self.t[-1]:g}; {self.operator}; "
+            f"{self.stats.steps} steps>"
         )

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fracepi.errors import InputError, NumericalError, warn
-from fracepi.operators import Classical, Deterministic, Operator, _number, check_operator
+from fracepi.operators import Classical, Deterministic, Operator, check_operator, finite_number
 from fracepi.solvers import checks
 from fracepi.solvers.adaptive.driver import integrate
 from fracepi.solvers.callback import Callback, Function
@@ -94,7 +94,7 @@ def solve(
 def _longest_step(max_step: Any, end: float) -> float:
     if max_step is None:
         return end / _FEWEST_STEPS
-    longest = np.inf if max_step == np.inf else _number("max_step", max_step)
+    longest = np.inf if max_step == np.inf else finite_number("max_step", max_step)
     if not longest > end * 1e-6:
         raise InputError(
             f"max_step must be above a millionth of the run ({end * 1e-6:g}), not {longest:g}"

@@ -10,7 +10,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fracepi._version import __version__
+from fracepi._files import record_head
 from fracepi.studies.claims import VERDICTS, Claim
 
 if TYPE_CHECKING:
@@ -38,9 +38,7 @@ class Reproduction:
 
     def _record(self) -> dict[str, Any]:
         return {
-            "format": 1,
-            "version": __version__,
-            "command": "reproduce",
+            **record_head("reproduce"),
             "claims": [asdict(claim) for claim in self.claims],
             "files": [str(path) for path in self.files],
             "warnings": self.warnings,

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from fracepi._wording import number_text
+
 
 def number(value: float, digits: int = 4) -> str:
-    """Significant digits, but a large number in full."""
-    whole = 10.0 ** (digits - 1) <= abs(value) < 1e12
-    return f"{value:,.0f}" if whole else f"{value:,.{digits}g}"
+    return number_text(value, digits)
 
 
 def percent(share: float) -> str:

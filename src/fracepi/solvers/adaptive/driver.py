@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from itertools import accumulate, chain
 
@@ -15,12 +15,12 @@ from fracepi.solvers.adaptive import layout
 from fracepi.solvers.adaptive.failures import explain_failure
 from fracepi.solvers.adaptive.outcomes import Outcomes, read_outcome, read_report
 from fracepi.solvers.adaptive.workspace import Workspace, acquire
+from fracepi.solvers.block import Pause
 from fracepi.solvers.build import entry_point
-from fracepi.solvers.problem import Array, Outcome, Problem, System
+from fracepi.solvers.problem import TALLY_COEFFICIENTS, Array, Outcome, Problem, System
 from fracepi.solvers.records import WIDTH, packer
 
 _REQUEST, _REPORT = packer(layout.Request), packer(layout.Report)
-_TALLY_COEFFICIENTS = (0.0, 1.0, 1.0, 1.0)
 
 # Above this size, Newton's matrix is factored only once plain iteration has proved too slow.
 _LARGEST_FOR_NEWTON = 16
@@ -49,7 +49,7 @@ def integrate_many(
     system: System,
     problems: Sequence[Problem],
     times: Array,
-    on_pause: Callable[[], None] | None = None,
+    on_pause: Pause = None,
     while_solving: AbstractContextManager[None] | None = None,
 ) -> Outcomes:
     """Solve problems with equally many cases in one stretch without the GIL.
@@ -82,9 +82,7 @@ def integrate_many(
     return outcomes
 
 
-def _advance(
-    workspace: Workspace, system: System, command: int, on_pause: Callable[[], None] | None
-) -> int:
+def _advance(workspace: Workspace, system: System, command: int, on_pause: Pause) -> int:
     """Run the engine through its pauses, until it finishes or a job fails."""
     advance = entry_point("adaptive", "the solver")
     while (status := advance(workspace.address, command)) == layout.PAUSED:
@@ -112,7 +110,7 @@ def _pack(system: System, problem: Problem, output: tuple[int, int, int], is_las
     shared_words = len(numbers)
     for operator, initial, sets_of_constants in cases:
         numbers += chain.from_iterable(operator._coefficients(size - system.tallies))
-        numbers += _TALLY_COEFFICIENTS * system.tallies
+        numbers += TALLY_COEFFICIENTS * system.tallies
         numbers += initial
         numbers += (0.0,) * system.tallies
         for constants in sets_of_constants:

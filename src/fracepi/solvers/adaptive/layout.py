@@ -86,7 +86,6 @@ class Report:
     steps: int
     rejected: int
     evaluations: int
-    factorisations: int
     time: float
 
 

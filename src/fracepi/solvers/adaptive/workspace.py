@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracepi.solvers.adaptive.layout import Solver, Track
+from fracepi.solvers.block import from_boundary, whole_lanes
 from fracepi.solvers.records import WIDTH, fields, offset_of, size_of
 
 # Idle workspaces are kept for a few small shapes; a large one is cheap beside its run.
@@ -27,7 +28,7 @@ class Workspace:
         records = [(Solver, 0)] + [
             (Track, size_of(Solver) + track * size_of(Track)) for track in range(tracks)
         ]
-        header_words = _whole_lanes((size_of(Solver) + tracks * size_of(Track)) // 8)
+        header_words = whole_lanes((size_of(Solver) + tracks * size_of(Track)) // 8)
         arrays = [
             (field.name, offset + field.offset, field.words(states))
             for record, offset in records
@@ -35,8 +36,8 @@ class Workspace:
             if field.words is not None
         ]
         # Pages are mapped only when touched, and most modes and the factors seldom are.
-        block = np.empty(header_words + sum(_whole_lanes(words) for *_, words in arrays) + WIDTH)
-        self._words = block[-block.ctypes.data // 8 % WIDTH :]
+        block = np.empty(header_words + sum(whole_lanes(words) for *_, words in arrays) + WIDTH)
+        self._words = from_boundary(block)
         self._words[:header_words] = 0
         self.address: int = self._words.ctypes.data
         self._memory = self._words.data.cast("B")
@@ -47,7 +48,7 @@ class Workspace:
         for name, offset, words in arrays:
             _ADDRESS.pack_into(self._memory, offset, self.address + 8 * first)
             self.arrays.setdefault(name, self._words[first : first + words])
-            first += _whole_lanes(words)
+            first += whole_lanes(words)
         _ADDRESS.pack_into(self._memory, _TRACKS, self.address + size_of(Solver))
 
     def load(self, jobs: bytes) -> memoryview:
@@ -78,7 +79,3 @@ def acquire(states: int, tracks: int) -> Workspace:
     except LookupError:
         pass
     return Workspace(states, tracks)
-
-
-def _whole_lanes(words: int) -> int:
-    return -(-words // WIDTH) * WIDTH

@@ -14,13 +14,11 @@ from fracepi.solvers.fixed import layout
 from fracepi.solvers.fixed.weights import Rule, kernel_rules
 from fracepi.solvers.legs import Leg
 from fracepi.solvers.methods import MOST_SECONDS, PYTHON_CALL_SECONDS, Method, duration, rough
-from fracepi.solvers.problem import Array, Outcome, Stats, System
+from fracepi.solvers.problem import TALLY_COEFFICIENTS, Array, Outcome, Stats, System
 from fracepi.solvers.randomness import INCREMENTS, Streams
 from fracepi.solvers.records import WIDTH
 
 MOST_BYTES = 2e9
-
-_TALLY_COEFFICIENTS = (0.0, 1.0, 1.0, 1.0)
 
 
 def march(
@@ -93,7 +91,7 @@ def _words_per_step(system: System, leg: Leg, size: int) -> int:
 def coefficients(system: System, leg: Leg) -> Array:
     """The rows a, b, beta and nu, by state."""
     own = leg.operator._coefficients(len(system.names) - system.tallies)
-    return np.array([*own, *[_TALLY_COEFFICIENTS] * system.tallies]).T
+    return np.array([*own, *[TALLY_COEFFICIENTS] * system.tallies]).T
 
 
 def _prepare(
@@ -108,7 +106,7 @@ def _prepare(
     for rows, own in zip(near, tables, strict=True):
         for row, rule in zip(rows, own, strict=True):
             row[layout.BLOCK - 1 :: -1][:steps] = rule.by_lag[: layout.BLOCK]
-    constants = np.array([leg.constants[choice] for choice in leg.span.choices], dtype=np.float64)
+    constants = leg.segment_constants()
     scheme = Block(layout.Scheme, size)
     scheme.set(rhs=system.address, size=size, rules=rules, corrects_first_step=method == "newton")
     scheme.set(continuous=leg.operator._continuous, origin=leg.operator.origin)

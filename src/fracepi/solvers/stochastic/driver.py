@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracepi.errors import NumericalError
-from fracepi.solvers.block import Block, Pause, aligned_zeros
+from fracepi.solvers.block import Block, Pause, aligned_zeros, whole_lanes
 from fracepi.solvers.build import entry_point
 from fracepi.solvers.legs import Leg
 from fracepi.solvers.problem import Array, System
@@ -80,14 +80,14 @@ def walk_paths(system: System, leg: Leg, pace: Pace, draw: Draw, on_pause: Pause
 
 def _prepare(system: System, leg: Leg, pace: Pace, initial: Array) -> Block:
     size, paths = len(system.names), len(initial)
-    lanes = -(-paths // WIDTH) * WIDTH
+    lanes = whole_lanes(paths)
     starts = np.zeros((lanes, size))
     starts[:, : initial.shape[1]] = initial[np.minimum(np.arange(lanes), paths - 1)]
     states = aligned_zeros(lanes * size).reshape(-1, size, WIDTH)
     states[:] = starts.reshape(-1, WIDTH, size).transpose(0, 2, 1)
     wanted, fates = aligned_zeros(lanes), aligned_zeros(lanes)
     wanted[:], fates[paths:] = pace.step, layout.UNUSED
-    constants = np.array([leg.constants[choice] for choice in leg.span.choices], dtype=np.float64)
+    constants = leg.segment_constants()
     noisy = np.flatnonzero(leg.noise or ()).astype(np.int64)
     accuracy, least = leg.accuracy, np.array(leg.accuracy.atol)
     least[list(accuracy.seeds)] = _LEAST_SEED_TOLERANCE

@@ -157,7 +157,6 @@ def factor(solver: Solver) -> None:
             other = lanes_from(matrix, j * size)
             if size <= 2 * WIDTH or largest(abs(other[k])) != 0:
                 _subtract_multiple(other, column, other[k], k + 1, size)
-    solver.report.factorisations += 1
 
 
 @kernel

@@ -20,11 +20,9 @@ from fracepi.solvers.adaptive.layout import (
     Track,
 )
 from fracepi.solvers.compiler import kernel
-from fracepi.solvers.lanes import LAST, floats_from, splat
+from fracepi.solvers.lanes import BREAK_MARGIN, LAST, floats_from, splat
 from fracepi.solvers.records import WIDTH
 
-# A break is known only to rounding, so f is evaluated this many units in the last place from it.
-_MARGIN = 8 * EPSILON
 _SMALLEST_SHARE = 2.0**-SMALLEST_OCTAVE
 _MOST_NOISE = 1e-12
 _OVERFLOW = 1e250
@@ -69,7 +67,7 @@ def _write_present(solver: Solver) -> None:
 @kernel
 def _set_end(solver: Solver, end: float) -> None:
     solver.end = end
-    solver.latest = end - _MARGIN * abs(end)
+    solver.latest = end - BREAK_MARGIN * abs(end)
 
 
 @kernel
@@ -78,7 +76,7 @@ def _open_stretch(solver: Solver, start: float, first: bool) -> None:
     request = solver.request
     lead = as_track(solver.tracks)
     solver.report.time = solver.start = start
-    solver.earliest = start + _MARGIN * abs(start)
+    solver.earliest = start + BREAK_MARGIN * abs(start)
     _set_end(solver, solver.edges[solver.segment + 1])
     solver.elapsed = solver.last_error = solver.factored_step = 0.0
     solver.failures = 0
@@ -110,7 +108,7 @@ def begin(solver: Solver) -> None:
     request, report = solver.request, solver.report
     report.status = RUNNING
     report.culprit = report.doubts = report.steps = report.rejected = 0
-    report.evaluations = report.factorisations = 0
+    report.evaluations = 0
     solver.segment = solver.next_output = solver.live_blocks = solver.any_memory = solver.graded = 0
     solver.last_step = solver.wasted_work = 0.0
     solver.guards_zero = 0

@@ -16,11 +16,8 @@ from fracepi.solvers.fixed.layout import (
     RECENT,
     Scheme,
 )
-from fracepi.solvers.lanes import call_rhs, floats_from, load, splat, total
+from fracepi.solvers.lanes import BREAK_MARGIN, call_rhs, floats_from, load, splat, total
 from fracepi.solvers.records import WIDTH, Floats
-
-# A node this near to a break, relative to its time, is on it.
-_MARGIN = 8 * 2.0**-52
 
 _as_scheme = viewer(Scheme)
 
@@ -45,10 +42,10 @@ def _evaluate(scheme: Scheme, node: int) -> None:
         return
     time = scheme.start + node * scheme.step
     edges, last = scheme.edges, scheme.segments - 1
-    while scheme.segment < last and edges[scheme.segment + 1] <= time * (1 + _MARGIN):
+    while scheme.segment < last and edges[scheme.segment + 1] <= time * (1 + BREAK_MARGIN):
         scheme.segment += 1
-    inside = min(time, edges[scheme.segment + 1] * (1 - _MARGIN))
-    scheme.time[0] = splat(max(inside, edges[scheme.segment] * (1 + _MARGIN)))
+    inside = min(time, edges[scheme.segment + 1] * (1 - BREAK_MARGIN))
+    scheme.time[0] = splat(max(inside, edges[scheme.segment] * (1 + BREAK_MARGIN)))
     for i in range(scheme.size):
         scheme.point[i] = splat(scheme.states[i * (scheme.steps + 1) + node])
     constants = floats_from(scheme.constants, scheme.segment * scheme.width)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from fracepi.solvers.compiler import kernel
 from fracepi.solvers.lanes import (
+    BREAK_MARGIN,
     call_rhs,
     floats_from,
     if_below,
@@ -15,8 +16,6 @@ from fracepi.solvers.lanes import (
 from fracepi.solvers.records import WIDTH, Lanes, LanesArray
 from fracepi.solvers.stochastic.layout import STAGES, Walk
 
-# A break is known only to rounding, so f is evaluated a little way from it.
-_MARGIN = 8 * 2.0**-52
 _NUDGE = 1.5e-8
 _ROW = 2 * STAGES + 4
 _TIME, _GAMMA, _WEIGHT, _ERROR = range(2 * STAGES, _ROW)
@@ -28,7 +27,10 @@ def _evaluate(walk: Walk, time: Lanes, out: LanesArray) -> None:
     if walk.interrupted:
         return
     segment = walk.stop_segments[walk.stop]
-    earliest, latest = walk.edges[segment] * (1 + _MARGIN), walk.edges[segment + 1] * (1 - _MARGIN)
+    earliest, latest = (
+        walk.edges[segment] * (1 + BREAK_MARGIN),
+        walk.edges[segment + 1] * (1 - BREAK_MARGIN),
+    )
     walk.time[0] = larger(smaller(time, splat(latest)), splat(earliest))
     lanes = min(WIDTH, walk.paths - walk.group * WIDTH)
     walk.lanes_wanted[0] = lanes
