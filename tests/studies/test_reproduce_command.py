@@ -125,6 +125,7 @@ def test_a_failure_costs_only_its_own_part(tmp_path, monkeypatch, unrendered):
         (["all", "--set", "beta1=1"], "name that study"),
         (["two-strain", "--set", "bta1=1"], "did you mean `beta1`"),
         (["two-strain", "--workers", "0"], "workers must be"),
+        (["two-strain", "--workers", "2000"], "workers must be a whole number from 1 to 1024"),
         (["all", "--data", "nowhere"], "nowhere is not a folder"),
         (["all", "--data", "."], f"has no {JHU[0]}"),
         (["all", "--data", "junk"], f"cannot use {JHU[0]}"),

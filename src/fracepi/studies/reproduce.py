@@ -6,13 +6,12 @@ import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict
-from numbers import Integral
 from pathlib import Path
 
 import fracepi as fe
 from fracepi._files import PathLike, check_writable, write_files
 from fracepi.data.download import cached_files, find_data_set
-from fracepi.errors import suggest, warn
+from fracepi.errors import check_workers, suggest, warn
 from fracepi.studies import coinfection, omicron_age, omicron_hospital, omicron_vaccine, two_strain
 from fracepi.studies.bench import Bench
 from fracepi.studies.pages import Folio, add_files, index_page
@@ -51,8 +50,7 @@ def reproduce(
     """
     studies = _chosen(name)
     values = _checked_values(studies, values)
-    if workers is not None and (not isinstance(workers, Integral) or workers < 1):
-        raise fe.InputError(f"workers must be a whole number, 1 or more, not {workers!r:.40}")
+    check_workers(workers)
     files = _data_files(data) if data is not None or any(x.refits for x in studies) else {}
     folder = None if out is None else _prepared(out, studies)
 
