@@ -183,3 +183,48 @@ def test_the_hub_file_and_the_pages(cli, daily):
     assert record["settings"]["changes"] == {"what-if": [{"beta": "0.7*beta", "at": 35}]}
     with open("page.html") as page:  # noqa: PTH123
         assert "=&lt;b&gt;$x$" in page.read()
+
+
+def test_a_mass_action_rate_far_off_scale_is_found(wave, daily):
+    model = fe.Model(
+        parameters={"beta": 0.5, "I0": 100},
+        compartments={"S": "1e6 - I0", "E": 0, "I": "I0"},
+        equations={"S": "-beta*S*I", "E": "beta*S*I - E/4", "I": "E/4 - I/5"},
+        observables={"cases": {"count": "0.3*E/4"}},
+        fit={"observe": ["cases"], "free": ["beta", "I0"], "weekday": True, "starts": 2},
+    )
+    result = fe.forecast(model, daily, as_of=AS_OF, weeks=1)
+    assert result.estimates["beta"] == pytest.approx(0.36e-6, rel=0.1)
+    assert result.quantiles["cases"][0, MEDIAN] == pytest.approx(weeks_after(wave, 56)[0], rel=0.1)
+
+
+def test_the_command_ignores_a_bad_cell_after_the_as_of_date(cli, daily):
+    daily[:56].to_csv("cut.csv", index=False)
+    spoiled = daily.astype({"new_cases": object})
+    spoiled.loc[100, "new_cases"] = "pending"
+    spoiled.to_csv("spoiled.csv", index=False)
+    for name in ("cut", "spoiled"):
+        options = ["--set", "N=1e6", "--as-of", AS_OF, "--weeks", 1, "--out", f"{name}-hub.csv"]
+        assert cli("forecast", "seir-forecast", f"{name}.csv", *options).code == 0
+    assert pd.read_csv("cut-hub.csv").equals(pd.read_csv("spoiled-hub.csv"))
+
+
+def test_an_estimate_on_a_bound_is_a_doubt(exact, daily):
+    with pytest.warns(fe.FracepiWarning) as caught:
+        fe.forecast(exact, daily[:56], weeks=1, drift=0, bounds={"beta": (0.05, 0.34)})
+    assert any("`beta` is on its upper bound 0.34" in str(one.message) for one in caught)
+
+
+def test_a_long_run_of_zeros_is_refused_with_its_dates(local, daily):
+    daily.loc[10:, "new_cases"] = 0
+    daily.loc[:9, "new_cases"] = 1
+    with pytest.raises(fe.DataError, match="is 0 from 2021-01-31 to the as-of date"):
+        fe.forecast(local, daily)
+
+
+def test_the_fan_chart_shows_weeks_that_end_on_sunday(local, daily):
+    weekly = daily.set_index("date")["new_cases"][1:57].resample("W-SUN").sum()
+    lines = fe.forecast(local, weekly, weeks=1).plot().axes[0].lines
+    (drawn,) = (line for line in lines if line.get_label() == "reported")
+    assert list(drawn.get_ydata()) == list(weekly[-6:])
+    assert list(drawn.get_xdata()) == list(weekly.index[-6:])

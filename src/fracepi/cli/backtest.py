@@ -60,7 +60,7 @@ def backtest(
     outputs.check(model.name, *data.files)
     result = run_backtest(
         (replace(model, start=None) if kinds else model).load(),
-        data.read(),
+        data.read_to_fit(),
         _operator_tables(kinds, model.start) if kinds else None,
         start=first,
         end=last,

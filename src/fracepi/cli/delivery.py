@@ -59,9 +59,6 @@ class Outputs:
 
 
 def _plain_page(forms: Forms) -> str:
-    from fracepi.report.page import figure_html, render_page
+    from fracepi.report.plain_page import plain_page
 
-    heading, _, summary = forms.text().partition("\n")
-    figure = figure_html(forms.figure(), heading)
-    context = {"heading": heading, "summary": summary.strip("\n"), "figure": figure}
-    return render_page("result.html", record=forms.record(), **context)
+    return plain_page(forms.text(), forms.figure(), forms.record())

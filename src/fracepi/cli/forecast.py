@@ -97,7 +97,7 @@ def forecast(
     outputs.check(model.name, *data.files)
     result = make_forecast(
         model.load(),
-        data.read(),
+        data.read_to_fit(),
         as_of=as_of,
         scenarios=what_if.scenarios,
         changes=[change_table(text, "'+7:beta=0.7*beta'") for text in what_if.changes or ()],

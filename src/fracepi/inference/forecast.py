@@ -15,7 +15,7 @@ from fracepi.inference import forecast_calendar as calendar
 from fracepi.inference.concluding import Depth
 from fracepi.inference.forecast_method import Method, under
 from fracepi.inference.forecast_result import Forecast
-from fracepi.inference.forecast_what_if import Changes, Present, what_ifs
+from fracepi.inference.forecast_what_if import Changes, Present, no_effect, what_ifs
 from fracepi.inference.posing import Bounds, Names, Request, as_data
 from fracepi.inference.search import Plan
 from fracepi.inference.targets import Observe
@@ -91,24 +91,23 @@ def forecast(
     problem, matched = method.problem(known, now)
     present = Present(problem.clock, problem.drift.now, method.slides)
     others, doubts = what_ifs(problem.model, scenarios, changes, present)
+    own = len(model._overrides.changes)
+    added = {name: one._overrides.changes[own:] for name, one in others.items()}
     fitted = method.fit(known, problem, plan, depth)
     models = {"": problem.model, **others}
     projections = {name: fitted.futures.project(one, plan) for name, one in models.items()}
     for name, projection in projections.items():
         doubts += projection.doubts(f"`{name}`" if name else "the forecast")
         if name and np.array_equal(projection.quantiles, projections[""].quantiles):
-            doubts.append(f"`{name}` changes nothing in these weeks; check its times and names")
+            doubts.append(no_effect(name, added[name], present))
     result = Forecast(
         str(location or known.region or "unspecified"),
         (*matched.doubts, *method.doubts(), *fitted.doubts, *doubts),
         method,
         fitted,
         {name: projection.quantiles for name, projection in projections.items()},
-        {
-            name: one._overrides.changes[len(model._overrides.changes) :]
-            for name, one in others.items()
-        },
-        tuple(calendar.weekly_values(known, target) for target in problem.targets),
+        added,
+        tuple(calendar.weeks_to_draw(known, target, problem.clock) for target in problem.targets),
     )
     for message in result.warnings:
         warn(message)

@@ -50,6 +50,16 @@ def check_fresh(data: Data, targets: Sequence[Target], as_of: float) -> None:
         )
 
 
+def check_not_silent(window: Matched) -> None:
+    if not any(target.values.any() for target in window.targets):
+        first = min(float(target.ends[0]) for target in window.targets)
+        raise DataError(
+            f"every observation is 0 from {window.clock.show(first)} to the as-of date, so there "
+            "is no epidemic to project, and the model cannot foresee a new one; give an `--as-of` "
+            "(`as_of=` in Python) that follows some cases"
+        )
+
+
 def window_start(history: Matched, as_of: float, days: float, needed: int) -> float:
     """The first time in the window, which grows by weeks until it has enough to fit."""
     clock = history.clock
@@ -72,6 +82,15 @@ def weekly_values(data: Data, target: Target) -> dict[float, float]:
     ends = values.days_since("1970-01-01" if data.dated else 0)[1].tolist()
     each = zip(ends, values.values.tolist(), strict=True)
     return {t: y for t, y in each if math.isfinite(y) and week_end_before(t, data.dated) == t}
+
+
+def weeks_to_draw(data: Data, target: Target, clock: Clock) -> dict[float, float]:
+    """The weekly values or, if weeks end on another day in the data, the data's own weeks."""
+    if weeks := weekly_values(data, target):
+        return weeks
+    kept = (target.ends - target.begins == WEEK) | (not target.is_count)
+    ends = target.ends[kept] + clock.day_zero
+    return dict(zip(ends.tolist(), target.values[kept].tolist(), strict=True))
 
 
 def week_so_far(data: Data, target: Target, clock: Clock, begin: float) -> tuple[float, float]:

@@ -18,6 +18,7 @@ from fracepi.inference import forecast_calendar as calendar
 from fracepi.inference.concluding import Depth
 from fracepi.inference.contacts import find_contacts, varying_parameters
 from fracepi.inference.curvature import Curvature, Interval, degrees_of_freedom
+from fracepi.inference.doubts import bound_reached
 from fracepi.inference.draws import near_optimum
 from fracepi.inference.forecast_drift import WEEK, Drift, drift_sd, least_weekly_noise, roughness
 from fracepi.inference.forecast_paths import DRAWS, Begun, Futures
@@ -25,8 +26,9 @@ from fracepi.inference.forecast_problem import DriftingProblem
 from fracepi.inference.posing import Names, Request, names_from
 from fracepi.inference.problem import Problem
 from fracepi.inference.profiles import profile_all
+from fracepi.inference.rescaling import search_widely
 from fracepi.inference.sampling import sample, sampling_doubts
-from fracepi.inference.search import Optimum, Plan, search, whole_number
+from fracepi.inference.search import Optimum, Plan, whole_number
 from fracepi.inference.targets import Matched
 from fracepi.model.choosing import choose_operator
 from fracepi.model.model import Model
@@ -168,6 +170,7 @@ class Method:
             known = known.window(start=calendar.when(start, known.dated))
         series = {target.name: target.series for target in history.targets}
         matched = replace(self.request, observe=series).match(self.model, known)
+        calendar.check_not_silent(matched)
         plain, rough = self.pose(matched), [roughness(target) for target in history.targets]
         counts = [r for r, target in zip(rough, history.targets, strict=True) if target.is_count]
         drift = Drift.over(
@@ -181,7 +184,7 @@ class Method:
         return DriftingProblem(**shared, drift=drift, least_noise=noise), matched
 
     def fit(self, known: Data, problem: DriftingProblem, plan: Plan, depth: Depth) -> Fitted:
-        optimum = search(problem, plan)
+        problem, optimum = search_widely(problem, plan)
         curvature = problem.curvature(optimum.x)
         doubts = list(_fit_doubts(problem, optimum, curvature))
         rng = np.random.default_rng([plan.seed, 3])
@@ -253,6 +256,13 @@ def _fit_doubts(problem: DriftingProblem, optimum: Optimum, curvature: Curvature
     """Parameters that the data cannot tell apart are no doubt here: the draws carry that."""
     if not optimum.converged:
         yield "the search ended while the fit was still improving; free fewer, or narrow the bounds"
+    for free, at in zip(problem.free, optimum.x.tolist(), strict=False):
+        side = bound_reached(free, at)
+        if side and free.value(at) not in (0, 1) and not free.is_order:  # These are natural limits.
+            yield (
+                f"`{free.name}` is on its {side} bound {free.value(at):g}, so the bound shapes the "
+                "forecast; check the population, and widen `--bounds` if values beyond make sense"
+            )
     each = zip(problem.targets, problem.series(curvature.means), curvature.dispersions, strict=True)
     for target, (y, means), dispersion in each:
         last = target.ends > target.ends[-1] - WEEK

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from fracepi._files import PathLike, csv_text, write_file
+from fracepi._files import PathLike, csv_text, is_json, write_file
 from fracepi._version import __version__
 from fracepi.inference import scoring
 from fracepi.inference.curvature import Interval
@@ -15,7 +15,7 @@ from fracepi.inference.forecast_drift import WEEK
 from fracepi.inference.forecast_method import Fitted, Method
 from fracepi.inference.forecast_problem import DriftingProblem
 from fracepi.inference.records import json_of
-from fracepi.inference.summary import aligned, interval_text, number
+from fracepi.inference.summary import aligned, interval_text, number, operator_title
 from fracepi.inference.targets import Target
 from fracepi.model.model import Model
 from fracepi.solvers.problem import Array
@@ -108,8 +108,7 @@ class Forecast:
 
     def save(self, path: PathLike) -> None:
         """Write the hubverse CSV file, or the whole record if the name ends in `.json`."""
-        is_json = str(path).lower().endswith(".json")
-        write_file(path, json_of(self._record()) if is_json else self._csv())
+        write_file(path, json_of(self._record()) if is_json(path) else self._csv())
 
     def plot(self, *, path: PathLike | None = None) -> Figure:
         """A fan chart for each series, after its recent weeks. `path` also saves it."""
@@ -192,9 +191,12 @@ class Forecast:
         place = "" if self.location == "unspecified" else f" for {self.location}"
         return f"Forecast{place} as of {self._problem.clock.show(self._problem.drift.now)}"
 
+    def _model_title(self) -> str:
+        return f"{self._problem.model.name}: {operator_title(self._model.operator)}"
+
     def _facts(self) -> list[tuple[str, str]]:
         problem, clock = self._problem, self._problem.clock
-        facts = [("Model", f"{problem.model.name}: {self._model.operator}")]
+        facts = [("Model", self._model_title())]
         for target in problem.targets:
             span = f"{clock.show(target.ends[0])} to {clock.show(target.ends[-1])}"
             facts.append(("Fitted", f"{target}: {len(target.values)} reports, {span}"))

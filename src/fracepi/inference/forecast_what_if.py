@@ -45,6 +45,17 @@ def what_ifs(
     return found, doubts
 
 
+def no_effect(name: str, changes: Sequence[Mapping[str, Any]], present: Present) -> str:
+    """The doubt about a what-if whose projection is the baseline's."""
+    delay = min((float(change["at"]) for change in changes), default=0.0) - present.now
+    if delay <= 0:
+        return f"`{name}` changes nothing in these weeks; check its names and values"
+    return (
+        f"`{name}` changes nothing in these weeks; it begins {delay:g} days after the as-of date, "
+        "so check its times and names, or give more `--weeks`"
+    )
+
+
 def _scenario_changes(
     model: Model, name: str, present: Present, doubts: list[str]
 ) -> list[dict[str, Any]]:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,12 +17,14 @@ from fracepi.inference.problem import Problem
 from fracepi.inference.search import SCREENING_RTOL, Optimum, Plan, latin_hypercube, search
 from fracepi.inference.space import Free
 
+AnyProblem = TypeVar("AnyProblem", bound=Problem)
+
 _DECADES = (4, 8)
 _TRIES = 100
 _CLEAR = 2.0  # in the log-likelihood
 
 
-def search_widely(problem: Problem, plan: Plan) -> tuple[Problem, Optimum]:
+def search_widely(problem: AnyProblem, plan: Plan) -> tuple[AnyProblem, Optimum]:
     """The best fit, with its problem: the same one, but perhaps about other starting values."""
     best = problem, search(problem, plan)
     if not can_rescale(problem):
@@ -47,7 +50,7 @@ def _is_loose(free: Free) -> bool:
     return free.log and free.start > 0 and free.high == math.inf
 
 
-def _about(problem: Problem, values: Mapping[str, float]) -> Problem:
+def _about(problem: AnyProblem, values: Mapping[str, float]) -> AnyProblem:
     free = (f.starting_at(values[f.name]) if f.name in values else f for f in problem.free)
     return replace(problem, free=tuple(free))
 

@@ -255,7 +255,7 @@ class Fit:
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name} = {value:.6g}" for name, value in self.estimates.items())
-        operator = summary.operator_title(self)
+        operator = summary.operator_title(self.operator)
         return f"<Fit of {self.model.name}: {operator}; {shown}; AIC {self.aic:.2f}>"
 
     def __str__(self) -> str:

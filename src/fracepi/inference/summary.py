@@ -14,6 +14,7 @@ from fracepi.inference.search import agreeing
 
 if TYPE_CHECKING:
     from fracepi.inference.result import Fit
+    from fracepi.operators import Operator
 
 
 class Row(NamedTuple):
@@ -86,12 +87,12 @@ def fit_text(fit: Fit) -> str:
         for row in estimate_rows(fit)
     ]
     parts = aligned(data_facts(fit)), aligned(rows), aligned(quality_facts(fit))
-    return "\n\n".join([f"{fit.model.name}: {operator_title(fit)}", *parts])
+    return "\n\n".join([f"{fit.model.name}: {operator_title(fit.operator)}", *parts])
 
 
-def operator_title(fit: Fit) -> str:
+def operator_title(operator: Operator) -> str:
     """With the order to four digits."""
-    return re.sub(r"\d\.\d{5,}", lambda digits: f"{float(digits[0]):.4g}", str(fit.operator))
+    return re.sub(r"\d\.\d{5,}", lambda digits: f"{float(digits[0]):.4g}", str(operator))
 
 
 def interval_text(low: float, high: float, digits: int = 4) -> str:

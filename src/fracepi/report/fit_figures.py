@@ -42,7 +42,7 @@ def plot_fit(fit: Fit, uncertainty: bool = True) -> Figure:
         shown
     )
     with house_style():
-        figure = _blank(f"{model_title(fit.model)}\n{operator_title(fit)}", sum(heights))
+        figure = _blank(f"{model_title(fit.model)}\n{operator_title(fit.operator)}", sum(heights))
         parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
         for number, (above, below) in enumerate(_series_panels(parts[0], count)):
             _draw_series(above, below, fit, number)

@@ -62,7 +62,7 @@ def comparison_fragment(comparison: Comparison) -> str:
 def _fit_context(fit: Fit) -> dict[str, Any]:
     return {
         "fit": fit,
-        "operator": summary.operator_title(fit),
+        "operator": summary.operator_title(fit.operator),
         "rows": summary.estimate_rows(fit),
         "data_facts": summary.data_facts(fit),
         "quality_facts": summary.quality_facts(fit),

@@ -26,6 +26,7 @@ _FAN = (0.05, 0.25, 0.5, 0.75, 0.95)
 _PAST_DAYS, _CONTEXT_DAYS = 84, 28
 _GREY = "#777777"
 _HEADROOM = 2.0
+_LEGEND_ROW = 5
 _WIDTH, _ROW_HEIGHT = 7.5, 3.0
 
 
@@ -33,7 +34,7 @@ def plot_forecast(forecast: Forecast) -> Figure:
     problem = forecast._problem
     clock, now = problem.clock, problem.drift.now + problem.clock.day_zero
     ends = forecast._fitted.futures.ends + clock.day_zero
-    title = f"{forecast._heading()}\n{problem.model.name}: {forecast._model.operator}"
+    title = f"{forecast._heading()}\n{forecast._model_title()}"
     with house_style():
         figure, panels = panel_grid(1, title)
         figure.delaxes(panels[0])
@@ -153,4 +154,5 @@ def _legend(figure: Figure, *panels: Axes) -> None:
     for axes in panels:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 4))
+    columns = len(entries) if len(entries) <= _LEGEND_ROW else 4
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
