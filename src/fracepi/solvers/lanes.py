@@ -206,3 +206,9 @@ def _from_c_library(name: str) -> Callable[..., Any]:
 def gamma(x: float) -> float:
     """The C library's gamma function; `math.gamma` would need Numba's runtime."""
     raise NotImplementedError
+
+
+@primitive(_from_c_library("exp2"))
+def exp2(x: float) -> float:
+    """2^x, which older versions of Numba lack."""
+    raise NotImplementedError

@@ -17,7 +17,7 @@ import math
 from fracepi.solvers.adaptive.kernels import radau
 from fracepi.solvers.adaptive.layout import LADDER_RUNGS, LADDER_WORDS, Solver
 from fracepi.solvers.compiler import kernel
-from fracepi.solvers.lanes import LAST, floats_from, mix, splat, store
+from fracepi.solvers.lanes import LAST, exp2, floats_from, mix, splat, store
 from fracepi.solvers.records import WIDTH, Floats, Lanes
 
 # Below rung 0, exp(-x) rounds to 1. From rung SILENT on, exp(-x c_1) < 1e-14.
@@ -46,7 +46,7 @@ def _fill_octaves(ladder: Floats, ratio: float, first: int, with_moments: bool) 
     moment(2x) = [exp(-x) first_half moment(x) + second_half moment(x)] / 2.
     """
     points = radau.points(0)[0]
-    x = ratio * math.exp2((first + LOWEST) / 2)
+    x = ratio * exp2((first + LOWEST) / 2)
     loss = moment = splat(0.0)  # loss = decay - 1, which doubles without losing digits
     for rung in range(first, _TOP, 2):
         if rung <= _LAST_BY_SERIES:
@@ -90,4 +90,4 @@ def use_own_ladder(solver: Solver, step: float, with_moments: bool) -> None:
     half_octaves = math.floor(2 * math.log2(step))
     solver.ladder = floats_from(solver.ladders, 2 * LADDER_WORDS)
     solver.first_rung = solver.slowest_rung + half_octaves - LOWEST
-    _fill(solver.ladder, step / math.exp2(half_octaves / 2), solver.first_rung, with_moments)
+    _fill(solver.ladder, step / exp2(half_octaves / 2), solver.first_rung, with_moments)

@@ -20,7 +20,7 @@ from fracepi.solvers.adaptive.kernels import radau
 from fracepi.solvers.adaptive.kernels.ladder import KEEP, MOMENTS, SILENT
 from fracepi.solvers.adaptive.layout import LADDER_RUNGS, Solver, Track
 from fracepi.solvers.compiler import kernel, table
-from fracepi.solvers.lanes import as_floats, floats_from, load, mix, splat, total
+from fracepi.solvers.lanes import as_floats, exp2, floats_from, load, mix, splat, total
 from fracepi.solvers.records import WIDTH
 
 _SPACING = math.log(2) / 2
@@ -66,7 +66,7 @@ def prepare_memory(solver: Solver, track: Track) -> None:
             beta = track.beta[i]
             growth = math.expm1((1 - beta) * _SPACING)  # from one weight to the next, less 1
             slowest = _SPACING * math.sin(math.pi * min(beta, 1 - beta)) / math.pi
-            slowest *= math.exp2((1 - beta) * solver.slowest_rung / 2)
+            slowest *= exp2((1 - beta) * solver.slowest_rung / 2)
             weight = slowest
             for k in range(2 * WIDTH):
                 as_floats(track.mode_weights)[(k // WIDTH * size + i) * WIDTH + k % WIDTH] = weight
@@ -74,7 +74,7 @@ def prepare_memory(solver: Solver, track: Track) -> None:
             # Moment n of the slower modes is a geometric series.
             folded = splat(0.0)
             for n in range(1, _FOLDED_MOMENTS):
-                folded += _folded_shares(n)[0] * (slowest / ((1 + growth) * math.exp2(n / 2) - 1))
+                folded += _folded_shares(n)[0] * (slowest / ((1 + growth) * exp2(n / 2) - 1))
             base_weight = 1.0 if beta == 1 else slowest / growth - total(folded)
             first, second = track.mode_weights[i] + folded, track.mode_weights[size + i]
         track.base_weight[i] = track.b[i] * base_weight
@@ -90,7 +90,7 @@ def _extend_weights(solver: Solver, track: Track, blocks: int) -> None:
     for i in range(size):
         if track.beta[i] != beta:
             beta = track.beta[i]
-            growth = math.exp2((1 - beta) * WIDTH / 2)
+            growth = exp2((1 - beta) * WIDTH / 2)
         for block in range(track.weighted_blocks, blocks):
             track.mode_weights[block * size + i] = (
                 track.mode_weights[(block - 1) * size + i] * growth
@@ -108,7 +108,7 @@ def wake_modes(solver: Solver, track: Track, blocks: int) -> None:
     if blocks > track.weighted_blocks:
         _extend_weights(solver, track, blocks)
     for block in range(solver.live_blocks, blocks):
-        inverse_rate = _inverse_rates(0)[0] * math.exp2(-(solver.slowest_rung + block * WIDTH) / 2)
+        inverse_rate = _inverse_rates(0)[0] * exp2(-(solver.slowest_rung + block * WIDTH) / 2)
         for i in range(size):
             series = splat(0.0)
             if solver.last_step > 0:

@@ -20,7 +20,7 @@ from fracepi.solvers.adaptive.layout import (
     Track,
 )
 from fracepi.solvers.compiler import kernel
-from fracepi.solvers.lanes import BREAK_MARGIN, LAST, floats_from, splat
+from fracepi.solvers.lanes import BREAK_MARGIN, LAST, exp2, floats_from, splat
 from fracepi.solvers.records import WIDTH
 
 _SMALLEST_SHARE = 2.0**-SMALLEST_OCTAVE
@@ -144,7 +144,7 @@ def _place_step(solver: Solver) -> bool:
             ladder.use_own_ladder(solver, remaining, not is_last)
     else:
         quarter_octaves = math.floor(4 * math.log2(wanted) + 0.5)
-        solver.step = math.exp2(quarter_octaves / 4)
+        solver.step = exp2(quarter_octaves / 4)
         if solver.any_memory:
             ladder.use_shared_ladder(solver, quarter_octaves)
     return closes
