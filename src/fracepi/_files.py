@@ -52,6 +52,13 @@ def write_file(path: PathLike, content: str | bytes) -> None:
     write_files({path: content})
 
 
+def saved(text: str, path: PathLike | None) -> str:
+    """The text, which is also written if there is a path."""
+    if path is not None:
+        write_file(path, text)
+    return text
+
+
 def write_files(contents: Mapping[PathLike, str | bytes]) -> None:
     """Write several files, replacing none of them until all are on disk."""
     for path in contents:

@@ -96,6 +96,7 @@ def test_counts_on_three_weekdays_cover_a_day_each():
         assert fe.fit(model(), data).estimates == pytest.approx(TRUTH, rel=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:the starts disagree. only")
 @pytest.mark.parametrize("start", [0.01, 0.5, 1e-12])
 def test_a_rate_of_the_wrong_size_is_found(start):
     fit = fe.fit(model(contact="beta", beta=start), {"t": T[1:], "I": ILL[1:].round()})

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fracepi._files import csv_text, is_json
-from fracepi._version import __version__
+from fracepi._files import csv_text, is_json, record_head
 from fracepi.cli.options import Json, Out
 from fracepi.cli.output import check_outputs, json_text, save, table_text, tell
 from fracepi.errors import InputError, warn
@@ -145,7 +144,7 @@ def download(
     paths = [str(path) for path in library.download(name, base_url=base_url, force=force)]
     credit = library.find_data_set(name).credit
     tell(f"Checked by reading the files; no checksum is known. Source: {credit}.")
-    record = {"format": 1, "version": __version__, "files": paths, "credit": credit}
+    record = {**record_head("download"), "files": paths, "credit": credit}
     print(json_text(record) if as_json else "\n".join(paths))
 
 
@@ -163,8 +162,7 @@ def _summary(observed: Data) -> str:
 
 def _record(observed: Data) -> dict[str, Any]:
     return {
-        "format": 1,
-        "version": __version__,
+        **record_head("data"),
         "region": observed.region,
         "series": [_series_record(observed, name) for name in observed.names],
         "notes": observed.notes,

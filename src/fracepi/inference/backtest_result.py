@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fracepi._files import PathLike, csv_text
-from fracepi._version import __version__
+from fracepi._files import PathLike, csv_text, record_head, saved
+from fracepi._wording import aligned
 from fracepi.data.dates import show
 from fracepi.errors import suggest
 from fracepi.inference import scoring
@@ -18,7 +18,6 @@ from fracepi.inference.backtest_scores import Entry, Outcomes
 from fracepi.inference.forecast_calendar import when
 from fracepi.inference.forecast_drift import WEEK
 from fracepi.inference.forecast_result import hub_target
-from fracepi.inference.summary import aligned
 from fracepi.simulation.run import UnknownSeries
 
 if TYPE_CHECKING:
@@ -98,7 +97,7 @@ class Backtest:
 
     def report(self, path: PathLike | None = None) -> str:
         """One self-contained HTML page. `path` also saves it."""
-        from fracepi.report.forecast_pages import backtest_page, saved
+        from fracepi.report.forecast_pages import backtest_page
 
         return saved(backtest_page(self), path)
 
@@ -128,9 +127,7 @@ class Backtest:
     def _record(self) -> dict[str, Any]:
         each = [self._entry_record(label, entry) for label, entry in self._entries.items()]
         return {
-            "format": 1,
-            "version": __version__,
-            "command": "backtest",
+            **record_head("backtest"),
             **each[0],
             "location": self._outcomes.location,
             "origins": self.origins,

@@ -6,12 +6,12 @@ import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from fracepi._files import PathLike, csv_text, write_file
-from fracepi._version import __version__
+from fracepi._files import PathLike, csv_text, record_head, saved
+from fracepi._wording import aligned
 from fracepi.errors import suggest
 from fracepi.inference import records
 from fracepi.inference.result import Fit
-from fracepi.inference.summary import aligned, data_facts, interval_text, number
+from fracepi.inference.summary import data_facts, interval_text, number
 from fracepi.operators import KINDS
 from fracepi.simulation.run import UnknownSeries
 
@@ -81,10 +81,7 @@ class Comparison:
         """One self-contained HTML page. `path` also saves it."""
         from fracepi.report.fit_pages import comparison_page
 
-        page = comparison_page(self)
-        if path is not None:
-            write_file(path, page)
-        return page
+        return saved(comparison_page(self), path)
 
     def _scores(self, candidate: Candidate) -> dict[str, Any]:
         fit, classical = candidate.fit, self.candidates[0]
@@ -132,9 +129,7 @@ class Comparison:
     def _record(self) -> dict[str, Any]:
         classical, cut = self.candidates[0].fit, self._held_out_after
         return {
-            "format": 1,
-            "version": __version__,
-            "command": "compare",
+            **record_head("compare"),
             "memory_supported": self.memory_supported,
             "verdict": self.verdict,
             "candidates": [self._scores(one) | records.results(one.fit) for one in self.candidates],

@@ -17,6 +17,7 @@ from fracepi.inference.targets import Observe
 from fracepi.model.model import Model
 from fracepi.operators import Operator
 from fracepi.simulation.simulate import as_model
+from fracepi.simulation.source import model_with
 
 
 def fit(
@@ -66,8 +67,7 @@ def fit(
         NumericalError: The model cannot be solved at any starting point.
     """
     plan, depth = Plan(starts, seed or 0, workers, scheduler), Depth(profile, sample)
-    model = as_model(model)
-    model = model if operator is None else model.with_operator(operator)
+    model = model_with(as_model(model), operator)
     request = Request(
         observe=observe,
         free=free,

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from fracepi._files import PathLike, csv_text, is_json, write_file
-from fracepi._version import __version__
+from fracepi._files import PathLike, csv_text, is_json, record_head, saved, write_file
+from fracepi._wording import aligned
 from fracepi.inference import scoring
 from fracepi.inference.curvature import Interval
 from fracepi.inference.forecast_calendar import when
@@ -15,7 +15,7 @@ from fracepi.inference.forecast_drift import WEEK
 from fracepi.inference.forecast_method import Fitted, Method
 from fracepi.inference.forecast_problem import DriftingProblem
 from fracepi.inference.records import json_of
-from fracepi.inference.summary import aligned, interval_text, number, operator_title
+from fracepi.inference.summary import interval_text, number, operator_title
 from fracepi.inference.targets import Target
 from fracepi.model.model import Model
 from fracepi.solvers.problem import Array
@@ -119,7 +119,7 @@ class Forecast:
 
     def report(self, path: PathLike | None = None) -> str:
         """One self-contained HTML page. `path` also saves it."""
-        from fracepi.report.forecast_pages import forecast_page, saved
+        from fracepi.report.forecast_pages import forecast_page
 
         return saved(forecast_page(self), path)
 
@@ -159,9 +159,7 @@ class Forecast:
     def _record(self) -> dict[str, Any]:
         problem, fitted = self._problem, self._fitted
         return {
-            "format": 1,
-            "version": __version__,
-            "command": "forecast",
+            **record_head("forecast"),
             "operator": str(self._model.operator),
             "as_of": self.as_of,
             "reference_date": self.reference_date,

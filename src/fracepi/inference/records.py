@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from typing import TYPE_CHECKING, Any
 
-from fracepi._version import __version__
+from fracepi._files import record_head
 from fracepi.inference.profiles import R0
 from fracepi.inference.search import agreeing
 
@@ -21,9 +21,7 @@ def fit_record(fit: Fit) -> dict[str, Any]:
     problem, chains = fit._problem, fit._posterior
     names = [axis.name for axis in problem.axes]
     return {
-        "format": 1,
-        "version": __version__,
-        "command": "fit",
+        **record_head("fit"),
         "operator": str(fit.operator),
         **results(fit),
         "profiles": {

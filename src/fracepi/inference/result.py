@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fracepi._files import PathLike, csv_text, write_file
+from fracepi._files import PathLike, csv_text, saved, write_file
 from fracepi.inference import curvature as quadratic
 from fracepi.inference import doubts, records, reproduction, summary
 from fracepi.inference.curvature import Curvature, Interval
@@ -189,10 +189,7 @@ class Fit:
         """One self-contained HTML page. `path` also saves it."""
         from fracepi.report.fit_pages import fit_page
 
-        page = fit_page(self)
-        if path is not None:
-            write_file(path, page)
-        return page
+        return saved(fit_page(self), path)
 
     def save(self, path: PathLike) -> None:
         """Write JSON that `load_fit` opens, and that `load` and `simulate` take as a model."""

@@ -6,12 +6,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from fracepi.errors import FracepiError, InputError, NumericalError
+from fracepi.errors import FracepiError, InputError, NumericalError, is_whole
 from fracepi.inference.optimiser import Descent, Effort, minimise
 from fracepi.inference.problem import FINAL_RTOL, Problem
 from fracepi.simulation.compiled import compiled
@@ -76,7 +75,7 @@ class Optimum:
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+    if not is_whole(value) or not low <= int(value) <= high:
         limits = f"from {low} to {high:,}" if high < 10**9 else f"of {low} or more"
         raise InputError(f"{name} must be a whole number {limits}, not {value!r:.40}")
     return int(value)

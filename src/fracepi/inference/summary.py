@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from fracepi._wording import aligned, number_text
 from fracepi.inference.curvature import VAGUE_FACTOR
 from fracepi.inference.doubts import bound_reached, far_from_the_data
 from fracepi.inference.likelihoods import LARGEST_SIZE
@@ -102,9 +102,4 @@ def interval_text(low: float, high: float, digits: int = 4) -> str:
 
 
 def number(value: float, digits: int = 6) -> str:
-    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:,.{digits}g}"
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return number_text(value, digits)

@@ -48,7 +48,7 @@ def set_values(variant: Variant, values: Mapping[str, Any], where: str = "values
         ):
             numbers[slots[name]] = float(value)
             continue
-        name, expression = _checked_value(layout, name, value, where)
+        name, expression = checked_value(layout, name, value, where)
         if isinstance(expression, Number):
             numbers[slots[name]] = expression.value
         else:
@@ -60,7 +60,7 @@ def set_values(variant: Variant, values: Mapping[str, Any], where: str = "values
     return Variant(sheet.with_expressions(expressions) if expressions else sheet, plan, changes)
 
 
-def _checked_value(layout: Layout, name: Any, value: Any, where: str) -> tuple[str, Expression]:
+def checked_value(layout: Layout, name: Any, value: Any, where: str) -> tuple[str, Expression]:
     if name not in layout.slots:
         name = normalise(str(name).strip())
         layout.scope.require(name, "parameter or compartment", where, INITIAL)

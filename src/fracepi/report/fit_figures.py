@@ -158,10 +158,10 @@ def _label_series(above: Axes, below: Axes, fit: Fit, number: int) -> None:
     below.set_ylabel("Standardised\nresidual")
     below.margins(x=0.01)
     if number == len(problem.targets) - 1:
-        _label_time(below, problem.clock)
+        label_time(below, problem.clock)
 
 
-def _label_time(axes: Axes, clock: Clock) -> None:
+def label_time(axes: Axes, clock: Clock) -> None:
     if not clock.dated:
         axes.set_xlabel(TIME_LABEL)
         return

@@ -27,7 +27,7 @@ def fit_page(fit: Fit) -> str:
         profiles=fit._profiles and figure_html(plot_uncertainty(fit, False), "Profile likelihoods"),
         posterior=fit.posterior and figure_html(plot_uncertainty(fit, True), "The posterior"),
         fixed={name: value for name, value in fixed.items() if name not in fit.estimates},
-        notes=[_prose(note) for note in fit._notes],
+        notes=[prose(note) for note in fit._notes],
     )
 
 
@@ -66,7 +66,7 @@ def _fit_context(fit: Fit) -> dict[str, Any]:
         "rows": summary.estimate_rows(fit),
         "data_facts": summary.data_facts(fit),
         "quality_facts": summary.quality_facts(fit),
-        "warnings": [_prose(message) for message in fit.warnings],
+        "warnings": [prose(message) for message in fit.warnings],
     }
 
 
@@ -74,12 +74,12 @@ def _comparison_context(comparison: Comparison) -> dict[str, Any]:
     return {
         "comparison": comparison,
         "table": comparison._rows(),
-        "verdict": _prose(comparison.verdict),
-        "warnings": [_prose(message) for message in comparison.warnings],
+        "verdict": prose(comparison.verdict),
+        "warnings": [prose(message) for message in comparison.warnings],
     }
 
 
-def _prose(message: str) -> Markup:
+def prose(message: str) -> Markup:
     """A message as a sentence, with its backticks as code."""
     text = str(escape(message[:1].upper() + message[1:].removesuffix(".") + "."))
     return Markup(re.sub(r"`([^`]*)`", r"<code>\1</code>", text))

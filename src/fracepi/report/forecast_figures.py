@@ -12,7 +12,7 @@ from fracepi.inference import scoring
 from fracepi.inference.targets import Clock, Target
 from fracepi.report.fans import draw_fan
 from fracepi.report.figures import COLOURS, house_style, label_panel, line_style, panel_grid
-from fracepi.report.fit_figures import _label_time
+from fracepi.report.fit_figures import label_time
 from fracepi.solvers.problem import Array
 
 if TYPE_CHECKING:
@@ -145,7 +145,7 @@ def _label(axes: Axes, target: Target, dated: bool) -> None:
     axes.set_ylim(bottom=0)
     axes.margins(x=0.015)
     label_panel(axes, f"{target.name} per week" if target.is_count else target.name, x_label="")
-    _label_time(axes, Clock(0, dated))
+    label_time(axes, Clock(0, dated))
 
 
 def _legend(figure: Figure, *panels: Axes) -> None:

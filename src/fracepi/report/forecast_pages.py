@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from fracepi._files import PathLike, write_file
-from fracepi.report.fit_pages import _prose
+from fracepi.report.fit_pages import prose
 from fracepi.report.forecast_figures import plot_backtest, plot_forecast
 from fracepi.report.page import figure_html, render_page
 
@@ -22,7 +21,7 @@ def forecast_page(forecast: Forecast) -> str:
         facts=forecast._facts(),
         weeks=forecast._week_table(),
         estimates=forecast._estimate_table(),
-        warnings=[_prose(message) for message in forecast.warnings],
+        warnings=[prose(message) for message in forecast.warnings],
         figure=figure_html(plot_forecast(forecast), "Recent weeks and the forecast's bands"),
         text=forecast._problem.model.text,
     )
@@ -33,7 +32,7 @@ def backtest_page(backtest: Backtest) -> str:
         "backtest.html",
         title=backtest._heading(),
         scores=backtest._score_table(),
-        warnings=[_prose(message) for message in (*backtest.warnings, *backtest._failure_lines())],
+        warnings=[prose(message) for message in (*backtest.warnings, *backtest._failure_lines())],
         figure=figure_html(plot_backtest(backtest), "Forecasts over the data, and their scores"),
         text=backtest._first.model.text,
     )
@@ -41,11 +40,5 @@ def backtest_page(backtest: Backtest) -> str:
 
 def fragment(heading: str, table: Sequence[Sequence[str]], warnings: Sequence[str]) -> str:
     """For a notebook."""
-    prose = [_prose(message) for message in warnings]
+    prose = [prose(message) for message in warnings]
     return render_page("forecast_fragment.html", heading=heading, table=table, warnings=prose)
-
-
-def saved(page: str, path: PathLike | None) -> str:
-    if path is not None:
-        write_file(path, page)
-    return page

@@ -16,7 +16,7 @@ from fracepi.model.model import Model
 from fracepi.model.names import OPERATOR_NAMES, normalise, shorten, unknown
 from fracepi.model.operator_plan import is_fractional, kind_named
 from fracepi.model.setting import resolve
-from fracepi.model.variant import _checked_value
+from fracepi.model.variant import checked_value
 from fracepi.operators import Classical, Operator, Piecewise, Stochastic, check_operator, each_value
 from fracepi.simulation.batch_solving import Member
 
@@ -183,7 +183,7 @@ class _Planner:
             return kind_named(given) if isinstance(given, str) else check_operator(given)
         if isinstance(given, float) and math.isfinite(given):
             return float(given)
-        _, expression = _checked_value(self.layout, name, given, "vary")
+        _, expression = checked_value(self.layout, name, given, "vary")
         return expression.value if isinstance(expression, Number) else to_text(expression)
 
     def member(self, row: dict[str, Any]) -> Member:
