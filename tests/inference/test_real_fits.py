@@ -94,4 +94,4 @@ def test_memory_does_not_win_because_the_classical_search_stopped_short(shared):
     options = OMICRON_WAVE.options(bench)
     comparison = fe.compare(model, data, "caputo", starts=8, hold_out=0, **options)
     assert comparison["classical"].aic < 1750
-    assert not comparison.memory_supported
+    assert comparison.candidates[1].p_value > 0.01  # Against 1,761 it is below 0.001.

@@ -84,3 +84,14 @@ def test_users_text_stays_text_in_figures_and_notebooks(tmp_path):
     run.plot(path=tmp_path / "x.pdf")
     assert (tmp_path / "x.pdf").read_bytes().startswith(b"%PDF")
     assert "&lt;b&gt;" in run._repr_html_()
+
+
+def test_pyplot_gets_the_figures_that_the_user_asked_for_and_no_others(run, cli):
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
+    assert cli("simulate", "sir", "--report", "r.html", "--plot", "r.png").code == 0
+    assert plt.get_fignums() == []
+    figure = run.plot(path="run.png")
+    assert plt.get_fignums() == [figure.number]
+    plt.close("all")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracepi._files import PathLike, csv_text, record_head, write_file
+from fracepi._files import PathLike, csv_text, record_head, saved
 from fracepi.analysis.anatomy import Anatomy
 from fracepi.analysis.bifurcation import Bifurcation, bifurcation
 from fracepi.analysis.derivation import Derivation
@@ -99,7 +99,7 @@ class Analysis:
         """A LaTeX document with the equations, parameters, F, V and R0. `path` also saves it."""
         from fracepi.report.latex import analysis_latex
 
-        return _saved(analysis_latex(self), path)
+        return saved(analysis_latex(self), path)
 
     def report(
         self, path: PathLike | None = None, *, bifurcation: Bifurcation | None = None
@@ -107,7 +107,7 @@ class Analysis:
         """One offline page, with a bifurcation diagram if given one. `path` also saves it."""
         from fracepi.report.analysis_page import analysis_page
 
-        return _saved(analysis_page(self, bifurcation), path)
+        return saved(analysis_page(self, bifurcation), path)
 
     def diagram_html(self) -> Markup:
         """The flow diagram as inline SVG, for a page of your own."""
@@ -167,9 +167,3 @@ class Analysis:
         from html import escape
 
         return f'<pre class="tex2jax_ignore mathjax_ignore">{escape(str(self))}</pre>'
-
-
-def _saved(text: str, path: PathLike | None) -> str:
-    if path is not None:
-        write_file(path, text)
-    return text

@@ -78,9 +78,17 @@ class Contest:
             decisive = kind == RIVAL and min(o.cost for o in found.values()) < best.cost - _GAIN
             starts = self._starts(kind, problem, classical.named(best.x))
             found[kind] = search(problem, plan if decisive else guided, starts)
+        best = self._exchange(problems, best, found)
         if min(found[kind].cost for kind in self.fractional) < best.cost - _GAIN:
             # Memory must not win because the classical search stopped short.
-            best = search_again(classical, plan, best)
+            best = self._exchange(problems, search_again(classical, plan, best), found)
+        return {"classical": best, **found}
+
+    def _exchange(
+        self, problems: Mapping[str, Problem], best: Optimum, found: dict[str, Optimum]
+    ) -> Optimum:
+        """Improve the classical `best` from the optima in `found`, and then those from it."""
+        classical = self.classical
         for kind, optimum in found.items():
             if optimum.cost < best.cost - _CLEARLY_BETTER:
                 best = improve(classical, best, classical.point_at(problems[kind].named(optimum.x)))
@@ -88,7 +96,7 @@ class Contest:
             nested = self._starts(kind, problem, classical.named(best.x))[0]
             if found[kind].cost > problem.cost(nested, FINAL_RTOL):
                 found[kind] = improve(problem, found[kind], nested)
-        return {"classical": best, **found}
+        return best
 
     def _starts(self, kind: str, problem: Problem, classical: dict[str, float]) -> list[Array]:
         """The first is the classical fit itself."""

@@ -96,7 +96,13 @@ def figure_format(path: PathLike) -> str:
 
 
 def figure_bytes(figure: Figure, kind: str) -> bytes:
-    """The figure as a PNG, PDF or SVG file."""
+    """As a PNG, PDF or SVG file, a figure that nobody will be handed."""
+    if figure.canvas.manager is not None:  # Else pyplot would keep it, and later show it.
+        sys.modules["matplotlib.pyplot"].close(figure)
+    return _rendered(figure, kind)
+
+
+def _rendered(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
     with house_style():
@@ -107,7 +113,7 @@ def figure_bytes(figure: Figure, kind: str) -> bytes:
 def finish(figure: Figure, path: PathLike | None) -> Figure:
     """What a result's `plot` does last: save the figure if asked to, and return it."""
     if path is not None:
-        write_file(path, figure_bytes(figure, figure_format(path)))
+        write_file(path, _rendered(figure, figure_format(path)))
     return figure
 
 
