@@ -32,6 +32,18 @@ def seconds(call: Callable[[], Any], budget: float = 0.1) -> float:
     return statistics.median(times)
 
 
+def ratio(slow: Callable[[], Any], fast: Callable[[], Any], rounds: int = 15) -> float:
+    """The median ratio of their times, taken in turn, since a shared machine's speed drifts."""
+    return statistics.median(seconds(slow, 0.02) / seconds(fast, 0.02) for _ in range(rounds))
+
+
+def setting_for(points: list[Point], error: float) -> float:
+    """The coarsest setting from which on the error is at most `error`."""
+    return next(
+        p.setting for k, p in enumerate(points) if all(q.error <= error for q in points[k:])
+    )
+
+
 def curve(
     solve: Callable[[Any], Any], settings: Iterable[float], exact: Any, longest: float = 1.0
 ) -> list[Point]:

@@ -21,7 +21,17 @@ from scipy.integrate import ode, odeint, solve_ivp
 
 import fracepi as fe
 from benchmarks import problems
-from benchmarks.measuring import OUTPUT, Point, curve, duration, seconds, time_for, verdict
+from benchmarks.measuring import (
+    OUTPUT,
+    Point,
+    curve,
+    duration,
+    ratio,
+    seconds,
+    setting_for,
+    time_for,
+    verdict,
+)
 from fracepi.report.figures import finish, house_style, line_style, panel_grid
 
 ERROR = 1e-6
@@ -83,9 +93,9 @@ def fractional_curves(problem: problems.Problem) -> Curves:
     return curves
 
 
-def scipy_curves(problem: problems.Problem) -> Curves:
+def scipy_solvers(problem: problems.Problem) -> dict[str, Any]:
+    """Each gives the end of the run at order 1, for an rtol."""
     f, y0, end = problems.two_strains, problem.y0, problem.model.until
-    exact = solve_ivp(f, (0, end), y0, "DOP853", rtol=1e-13, atol=1e-13).y[:, -1]
 
     def with_ode(name: str, rtol: float) -> Any:
         solver = ode(f).set_integrator(name, rtol=rtol, atol=rtol, nsteps=10**5)
@@ -99,7 +109,7 @@ def scipy_curves(problem: problems.Problem) -> Curves:
     solvers |= {
         f"solve_ivp {name}": partial(with_solve_ivp, name) for name in ("RK45", "DOP853", "LSODA")
     }
-    return {f"SciPy {name}": curve(solve, RTOLS, exact) for name, solve in solvers.items()}
+    return {f"SciPy {name}": solve for name, solve in solvers.items()}
 
 
 def best(curves: Curves, prefix: str) -> tuple[str, float]:
@@ -126,10 +136,24 @@ def draw(results: dict[str, Curves]) -> None:
                     axes.loglog(errors, times, marker=".", label=label, **line_style(number))
             axes.set(title=title, xlabel="Relative error", ylabel="Seconds")
             axes.set(xlim=(1, 1e-11), ylim=(1e-5, 3))
-            axes.legend(fontsize=7.5, loc="upper center", bbox_to_anchor=(0.5, -0.2))
+            axes.legend(fontsize=7, loc="upper center", bbox_to_anchor=(0.5, -0.2))
     OUTPUT.mkdir(parents=True, exist_ok=True)
     finish(figure, OUTPUT / "work-precision.png")
     print("wrote build/bench/work-precision.png")
+
+
+def beside_scipy(problem: problems.Problem, curves: Curves) -> None:
+    solvers = scipy_solvers(problem)
+    exact = solvers["SciPy solve_ivp DOP853"](1e-13)
+    curves |= {name: curve(solve, RTOLS, exact) for name, solve in solvers.items()}
+    ours = partial(with_fracepi, problem.model, setting_for(curves["fracepi"], ERROR))
+    leads = {
+        name: ratio(partial(solve, setting_for(curves[name], ERROR)), ours)
+        for name, solve in solvers.items()
+    }
+    print("Beside SciPy at order 1:", ", ".join(f"{n[6:]} {x:.1f}" for n, x in leads.items()))
+    least = min(leads.values())
+    verdict("Beside the fastest of those", f"{least:.1f} times", "10", least >= 10)
 
 
 def main() -> None:
@@ -142,19 +166,16 @@ def main() -> None:
         print(f"{problem.title}, time for error {ERROR:g}:")
         for peer in ("fracepi", "pycaputo", "fodeint"):
             name, taken = best(curves, peer)
-            last = curves[name][-1] if curves[name] else None
+            last = min(curves[name], default=None)
             reached = f" (best: {last.error:.1e} in {duration(last.seconds)})" if last else ""
             print(f"  {name}: {duration(taken)}{reached * (taken == np.inf)}", flush=True)
 
     curves = results[standard.title]
-    curves |= scipy_curves(standard)
     ours, theirs = best(curves, "fracepi")[1], best(curves, "pycaputo")[1]
     verdict("Beside pycaputo", f"{theirs / ours:,.0f} times", "1,000", theirs / ours >= 1000)
     default = seconds(lambda: fe.simulate(standard.model))
     error = np.abs(fe.simulate(standard.model).y[-1] / standard.exact - 1).max()
     figure = f"{duration(default)}, error {error:.1e}, {theirs / default:,.0f} times"
     verdict("With default settings and 401 outputs", figure, "1,000", theirs / default >= 1000)
-    name, taken = best(curves, "SciPy")
-    figure = f"{duration(taken)} against {duration(ours)}, {taken / ours:.1f} times"
-    verdict(f"Beside {name} at order 1", figure, "10", taken / ours >= 10)
+    beside_scipy(standard, curves)
     draw(results)

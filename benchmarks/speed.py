@@ -7,6 +7,7 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 
 import fracepi as fe
 from benchmarks import problems
-from benchmarks.measuring import curve, duration, seconds, time_for, verdict
+from benchmarks.measuring import curve, duration, ratio, seconds, setting_for, verdict
 from fracepi.solvers.adaptive import workspace
 
 
@@ -40,9 +41,8 @@ def accuracy(model: fe.Model) -> None:
         return fe.simulate(model, every=400, rtol=rtol).y[-1]
 
     points = curve(solve, 10.0 ** -np.arange(2, 11.1, 0.5), solve(1e-12))
-    loose, tight = (time_for(points, error, interpolate=False) for error in (1e-6, 1e-10))
-    figure = f"{duration(tight)} against {duration(loose)}, {tight / loose:.1f} times"
-    verdict("Error 1e-10 beside 1e-6", figure, "at most 4", tight <= 4 * loose)
+    times = ratio(*(partial(solve, setting_for(points, error)) for error in (1e-10, 1e-6)))
+    verdict("Error 1e-10 beside 1e-6", f"{times:.1f} times the cost", "at most 4", times <= 4)
 
 
 def working_memory(call: Callable[[], Any]) -> int:
@@ -56,10 +56,10 @@ def working_memory(call: Callable[[], Any]) -> int:
 
 def horizon(model: fe.Model) -> None:
     calls = [lambda end=end: fe.simulate(model, until=end, every=end / 400) for end in (400, 40000)]
-    short, long = map(seconds, calls)
+    times = ratio(calls[1], calls[0])
     before, after = map(working_memory, calls)
-    figure = f"{long / short:.2f} times the cost; {before / 1e3:.0f} and {after / 1e3:.0f} kB"
-    met = long < 3 * short and after <= 1.02 * before
+    figure = f"{times:.2f} times the cost; {before / 1e3:.0f} and {after / 1e3:.0f} kB"
+    met = times < 3 and after <= 1.02 * before
     verdict("100 times the horizon", figure, "under 3 times, the same memory", met)
 
 

@@ -11,7 +11,7 @@ import fracepi as fe
 from fracepi.simulation.jobs import usable_cores
 
 _GRID = {"beta3": np.linspace(0.4, 1.2, 100), "order": np.linspace(0.7, 1, 100)}
-_REPEATS = 5
+_REPEATS = 15
 
 
 def _timed(model: fe.Model, workers: int) -> tuple[float, fe.Sweep]:
@@ -26,11 +26,15 @@ def main() -> None:
         warnings.simplefilter("ignore", fe.FracepiWarning)
         _, sweep = _timed(model, 2)
         pairs = [[_timed(model, workers)[0] for workers in (1, 2)] for _ in range(_REPEATS)]
-    one, two = np.min(pairs, axis=0)
-    print(f"{len(sweep):,} runs, {len(sweep.failures)} failed; best of {_REPEATS}, wall clock")
+    one, two = np.median(pairs, axis=0)
+    gains = np.divide(*np.transpose(pairs))
+    print(f"{len(sweep):,} runs, {len(sweep.failures)} failed; median of {_REPEATS}, wall clock")
     print(f"one worker:  {one:.2f} s")
     print(f"two workers: {two:.2f} s (target: under 15 s)")
-    print(f"speed-up:    {one / two:.2f} on {usable_cores()} usable cores (target: at least 1.7)")
+    print(
+        f"speed-up:    {np.median(gains):.2f}, from {gains.min():.2f} to {gains.max():.2f}, on "
+        f"{usable_cores()} usable cores (target: at least 1.7)"
+    )
 
     start = time.perf_counter()
     size = len(sweep._csv())

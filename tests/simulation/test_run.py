@@ -95,3 +95,10 @@ def test_pyplot_gets_the_figures_that_the_user_asked_for_and_no_others(run, cli)
     figure = run.plot(path="run.png")
     assert plt.get_fignums() == [figure.number]
     plt.close("all")
+
+
+def test_a_panel_can_be_put_on_a_logarithmic_scale(run):
+    figure = run.plot("I")
+    figure.axes[0].set(yscale="log", ylim=(1e-3, 1e6))
+    figure.draw_without_rendering()
+    assert all(label.get_parse_math() for label in figure.axes[0].get_yticklabels())

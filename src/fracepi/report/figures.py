@@ -67,7 +67,12 @@ def panel_grid(count: int, title: str, columns: int | None = None) -> tuple[Figu
     title = "\n".join(textwrap.fill(line, int(11 * width * columns)) for line in title.split("\n"))
     figure = _new_figure((width * columns, height * rows + 0.25 * (title.count("\n") + 2)))
     figure.suptitle(title, fontsize=11)
-    return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+    panels = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+    for axes in panels:  # A logarithmic axis, perhaps of the user's choosing, needs mathematics.
+        for axis in (axes.xaxis, axes.yaxis):
+            for tick in (*axis.majorTicks, *axis.minorTicks):
+                tick.label1.set_parse_math(True)
+    return figure, panels
 
 
 def label_panel(axes: Axes, name: str, description: str = "", x_label: str = TIME_LABEL) -> None:
@@ -103,9 +108,11 @@ def figure_bytes(figure: Figure, kind: str) -> bytes:
 
 
 def _rendered(figure: Figure, kind: str) -> bytes:
+    import matplotlib
+
     buffer = io.BytesIO()
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
-    with house_style():
+    with house_style(), matplotlib.rc_context({"text.parse_math": True}):  # for new ticks
         figure.savefig(buffer, format=kind, dpi=200, metadata=undated)
     return buffer.getvalue()
 
