@@ -1,14 +1,17 @@
-"""The fixed-step schemes' measured orders of convergence to the adaptive solution."""
+"""The fixed-step schemes' cost and orders of convergence to the adaptive solution."""
 
 from __future__ import annotations
 
 import math
 import time
 import warnings
+from functools import partial
 
 import fracepi as fe
+from benchmarks.measuring import duration, seconds
 from fracepi.operators import Operator
 
+PUBLISHED = ("omicron-hospital", "omicron-age", "omicron-vaccine", "coinfection", "two-strain")
 METHODS = ("newton", "adams-bashforth", "pece")
 OPERATORS: dict[str, Operator] = {
     "Classical": fe.Classical(),
@@ -34,7 +37,24 @@ def measured_order(method: str, operator: Operator) -> float:
     return math.log2(coarse / fine)
 
 
+def published_models() -> None:
+    """A scheme's time includes the adaptive run that gives its distance."""
+    print(f"| Model | adaptive | {' | '.join(METHODS)} |")
+    for name in PUBLISHED:
+        model = fe.load(name)
+        calls = [partial(fe.simulate, model)]
+        calls += [partial(fe.simulate, model, method=method, step=0.01) for method in METHODS]
+        with warnings.catch_warnings(action="ignore", category=fe.FracepiWarning):
+            distances = [call().stats.distance for call in calls]
+            cells = [
+                duration(seconds(call)) + ("" if distance is None else f" ({distance:.0e})")
+                for call, distance in zip(calls, distances, strict=True)
+            ]
+        print(f"| {name} | {' | '.join(cells)} |")
+
+
 def main() -> None:
+    published_models()
     print(f"| Operator | {' | '.join(METHODS)} |")
     for name, operator in OPERATORS.items():
         orders = [f"{measured_order(method, operator):.2f}" for method in METHODS]
@@ -42,8 +62,8 @@ def main() -> None:
     for step in (1e-2, 1e-3, 1e-4):
         began = time.process_time()
         run = fe.simulate("omicron-hospital", fe.Caputo(0.9), method="newton", step=step)
-        seconds = time.process_time() - began
-        print(f"newton, 8 compartments, {run.stats.steps:,} steps with memory: {seconds:.2f} s")
+        taken = time.process_time() - began
+        print(f"newton, 8 compartments, {run.stats.steps:,} steps with memory: {taken:.2f} s")
 
 
 if __name__ == "__main__":
