@@ -11,7 +11,7 @@ import fracepi as fe
 from fracepi.simulation.jobs import usable_cores
 
 _GRID = {"beta3": np.linspace(0.4, 1.2, 100), "order": np.linspace(0.7, 1, 100)}
-_REPEATS = 15
+_REPEATS = 25
 
 
 def _timed(model: fe.Model, workers: int) -> tuple[float, fe.Sweep]:

@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
+from functools import lru_cache
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -88,7 +89,7 @@ def adjust(plan: OperatorPlan, table: Table, layout: Layout) -> OperatorPlan:
 def with_order(operator: Operator, order: float | None, fractal: float | None) -> Operator:
     """The operator with a new order or fractal dimension, and all else as it was."""
     if isinstance(operator, Deterministic):
-        return _same_kind(operator, order, fractal)
+        return _recent_same_kind(operator, order, fractal)
     settings = {"order": order, "fractal": fractal}
     return _adjusted(operator, None, {k: v for k, v in settings.items() if v is not None})
 
@@ -107,6 +108,10 @@ def _same_kind(operator: Deterministic, order: Any, fractal: Any) -> Determinist
     if isinstance(operator, Classical) and order == 1:
         return Classical(fractal=fractal, origin=operator.origin)
     return _make("caputo", order=order, fractal=fractal, origin=operator.origin)
+
+
+# A sweep meets the same few orders many times.
+_recent_same_kind = lru_cache(maxsize=256)(_same_kind)
 
 
 def with_each_state(operator: Deterministic, orders: list[float], nus: list[float]) -> Operator:

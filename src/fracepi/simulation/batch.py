@@ -78,14 +78,13 @@ class _Chunks:
     """Cuts the members up as the jobs ask for them."""
 
     members: Sequence[Member]
-    size: int
+    places: Sequence[slice]
 
     def __len__(self) -> int:
-        return math.ceil(len(self.members) / self.size)
+        return len(self.places)
 
     def __iter__(self) -> Iterator[_Chunk]:
-        for first in range(0, len(self.members), self.size):
-            yield _Chunk(first, self.members[first : first + self.size])
+        return (_Chunk(place.start, self.members[place]) for place in self.places)
 
 
 def run_batch(
@@ -104,12 +103,11 @@ def run_batch(
     shape = len(members), len(batch.series)
     values = np.empty((*shape, len(batch.times) * (keep == "trajectories")))
     whole = Results(values, np.empty((*shape, len(MEASURES))), Troubles())
-    chunks = _Chunks(members, _chunk_size(batch, len(members)))
+    chunks = _Chunks(members, list(_places(len(members), _chunk_size(batch, len(members)))))
     job = partial(_run_chunk, batch, keep)
     parts = stream_jobs(job, chunks, workers=workers, scheduler=scheduler, label=label)
     with closing(parts):
-        for first, part in zip(range(0, len(members), chunks.size), parts, strict=True):
-            place = slice(first, first + chunks.size)
+        for place, part in zip(chunks.places, parts, strict=True):
             if isinstance(part, Failure):
                 whole.values[place] = whole.measures[place] = np.nan
                 whole.troubles.failures |= dict.fromkeys(range(len(members))[place], part)
@@ -123,6 +121,15 @@ def _chunk_size(batch: Batch, members: int) -> int:
     plain = all(map(batch.is_plain, range(len(batch.models))))
     largest = _LARGEST_PLAIN_CHUNK if plain else _LARGEST_OTHER_CHUNK
     return max(1, min(largest, members // _FEWEST_CHUNKS, batch.most_at_once(len(batch.times))))
+
+
+def _places(members: int, largest: int) -> Iterator[slice]:
+    """Chunks shrink towards the end, so that the workers finish together."""
+    first = 0
+    while first < members:
+        size = min(largest, max(math.ceil(largest / 8), (members - first) // 4))
+        yield slice(first, first + size)
+        first += size
 
 
 def _run_chunk(batch: Batch, keep: Keep, chunk: _Chunk) -> Results:

@@ -148,7 +148,13 @@ class _Planner:
         axes = [_values_of(name, given) for name, given in zip(names, vary.values(), strict=True)]
         check_run_count(math.prod(map(len, axes)))
         axes = [[self.value(n, v) for v in axis] for n, axis in zip(names, axes, strict=True)]
-        members = [self.member(dict(zip(names, row, strict=True))) for row in product(*axes)]
+        pairs = [[(name, value) for value in axis] for name, axis in zip(names, axes, strict=True)]
+        rows = map(dict, product(*pairs))
+        if OPERATOR in names:
+            members = list(map(self.member, rows))
+        else:  # No worker can start until this is done.
+            self.add_model(None)
+            members = [Member(0, row) for row in rows]
         if any(self.ignored):
             members = self.without_repeats(members)
         plan = self.plan(names, members)
@@ -233,11 +239,10 @@ class _Planner:
         usable: set[tuple[str, Any]] = set()
         refusals: dict[tuple[str, Any], InputError] = {}
         for number, values in plan.members:
-            pairs = {*values.items(), ("", number)}
-            if not pairs <= usable:
+            if not (values.items() <= usable and ("", number) in usable):
                 try:
                     resolve(plan.models[number], None, values)
-                    usable |= pairs
+                    usable |= {*values.items(), ("", number)}
                 except InputError as error:
                     for pair in (*values.items(), ("", number)):
                         refusals.setdefault(pair, error)

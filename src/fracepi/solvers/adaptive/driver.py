@@ -6,11 +6,13 @@ import ctypes
 import struct
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import lru_cache
 from itertools import accumulate, chain
 
 import numpy as np
 
 from fracepi.errors import NumericalError
+from fracepi.operators import Deterministic
 from fracepi.solvers.adaptive import layout
 from fracepi.solvers.adaptive.failures import explain_failure
 from fracepi.solvers.adaptive.outcomes import Outcomes, read_outcome, read_report
@@ -99,6 +101,11 @@ def _address(array: Array) -> int:
     return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
 
 
+@lru_cache(maxsize=256)
+def _coefficients(operator: Deterministic, states: int, tallies: int) -> tuple[float, ...]:
+    return (*chain.from_iterable(operator._coefficients(states)), *TALLY_COEFFICIENTS * tallies)
+
+
 def _pack(system: System, problem: Problem, output: tuple[int, int, int], is_last: bool) -> bytes:
     """One job, as `layout.Request` describes it. `output` is (times, their number, results)."""
     cases, span, accuracy = problem
@@ -109,8 +116,7 @@ def _pack(system: System, problem: Problem, output: tuple[int, int, int], is_las
     numbers += (0.0,) * ((WIDTH + 1) * system.switch_count)
     shared_words = len(numbers)
     for operator, initial, sets_of_constants in cases:
-        numbers += chain.from_iterable(operator._coefficients(size - system.tallies))
-        numbers += TALLY_COEFFICIENTS * system.tallies
+        numbers += _coefficients(operator, size - system.tallies, system.tallies)
         numbers += initial
         numbers += (0.0,) * system.tallies
         for constants in sets_of_constants:
