@@ -5,12 +5,12 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 
 import fracepi as fe
 from benchmarks.coverage import SEIR, outbreak
+from benchmarks.measuring import SHARED
 
-CASES = Path(__file__).parents[2] / "shared/data/time_series_covid19_confirmed_global.csv"
+CASES = SHARED / "data/time_series_covid19_confirmed_global.csv"
 
 
 def timed(label: str, target: float, work: Callable[[], fe.Fit]) -> fe.Fit:

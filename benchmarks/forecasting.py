@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import time
 import warnings
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import fracepi as fe
+from benchmarks.measuring import SHARED
 from fracepi.inference.scoring import interval, weighted_interval_score
 
-DATA = Path(__file__).parents[2] / "shared/data"
+DATA = SHARED / "data"
 CASES = DATA / "time_series_covid19_confirmed_global.csv"
 KINDS = ("classical", "caputo", "ab")
 COUNTRIES = ("South Africa", "India", "Pakistan")

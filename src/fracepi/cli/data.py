@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fracepi._files import csv_text, is_json, record_head
+from fracepi._json import json_text
 from fracepi.cli.options import Json, Out
-from fracepi.cli.output import check_outputs, json_text, save, table_text, tell
+from fracepi.cli.output import check_outputs, save, table_text, tell
 from fracepi.errors import InputError, warn
 
 if TYPE_CHECKING:

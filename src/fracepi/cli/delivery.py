@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fracepi._files import PathLike, is_json
+from fracepi._json import json_text
 from fracepi.cli import options
-from fracepi.cli.output import check_outputs, json_text, save
+from fracepi.cli.output import check_outputs, save
 from fracepi.report.figures import figure_bytes, figure_format
 
 if TYPE_CHECKING:

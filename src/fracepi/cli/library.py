@@ -8,8 +8,9 @@ from typing import Annotated
 
 import typer
 
+from fracepi._json import json_text
 from fracepi.cli.options import Json
-from fracepi.cli.output import json_text, save, table_text
+from fracepi.cli.output import save, table_text
 from fracepi.errors import InputError
 
 

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import json
-import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from fracepi._files import PathLike, check_writable, write_files
 from fracepi.errors import InputError
@@ -42,11 +39,6 @@ def save(contents: Mapping[PathLike, str | bytes]) -> None:
         tell(f"wrote {path}")
 
 
-def json_text(record: Mapping[str, Any]) -> str:
-    """Strict JSON: arrays become lists, and numbers that are not finite become null."""
-    return json.dumps(_plain(record), allow_nan=False)
-
-
 def table_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Aligned columns: text to the left, numbers to the right with six significant digits."""
     body = [list(row) for row in rows]
@@ -68,15 +60,3 @@ def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:,.6g}"
     return "" if value is None else str(value)
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value

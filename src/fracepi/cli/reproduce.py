@@ -7,9 +7,10 @@ from typing import Annotated
 
 import typer
 
+from fracepi._json import json_text
 from fracepi.cli import options
-from fracepi.cli.choosing import assignments
-from fracepi.cli.output import json_text, tell
+from fracepi.cli.choosing import set_values
+from fracepi.cli.output import tell
 
 Name = Annotated[
     str,
@@ -43,8 +44,7 @@ def reproduce(
     """Redraw the figures of a published paper, and check its claims."""
     from fracepi.studies.reproduce import reproduce as run_studies
 
-    values = {key: value for text in settings or () for key, value in assignments(text, "--set")}
-    result = run_studies(name, out=out, data=data, values=values, workers=workers)
+    result = run_studies(name, out=out, data=data, values=set_values(settings), workers=workers)
     if out is not None:
         page = out / ("index.html" if name == "all" else f"{name}.html")
         tell(f"wrote {len(result.files)} files; open {page}")

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fracepi._files import PathLike, is_json
+from fracepi._json import json_text
 from fracepi.cli.choosing import (
     ModelOptions,
     series_named,
@@ -17,7 +18,7 @@ from fracepi.cli.choosing import (
 )
 from fracepi.cli.delivery import Forms, Outputs
 from fracepi.cli.options import JobOptions, SolveOptions
-from fracepi.cli.output import json_text, table_text
+from fracepi.cli.output import table_text
 
 if TYPE_CHECKING:
     from fracepi.simulation.sweep_result import Sweep

@@ -26,6 +26,7 @@ from fracepi.inference.forecast_problem import DriftingProblem
 from fracepi.inference.posing import Names, Request, names_from
 from fracepi.inference.problem import Problem
 from fracepi.inference.profiles import profile_all
+from fracepi.inference.records import problem_settings
 from fracepi.inference.rescaling import search_widely
 from fracepi.inference.sampling import sample, sampling_doubts
 from fracepi.inference.search import Optimum, Plan, whole_number
@@ -133,12 +134,7 @@ class Method:
 
     def settings(self, problem: Problem) -> dict[str, Any]:
         return {
-            "observe": {target.name: target.series for target in problem.targets},
-            "free": problem.names,
-            "bounds": {free.name: (free.low, free.high) for free in problem.free},
-            "constraints": problem.constraints,
-            "likelihood": problem.likelihood,
-            "weekday": problem.weekday,
+            **problem_settings(problem),
             "weeks": self.weeks,
             "window": self.days,
             "drift": self.drift,

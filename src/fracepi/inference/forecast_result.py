@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from fracepi._files import PathLike, csv_text, is_json, record_head, saved, write_file
+from fracepi._json import json_text
 from fracepi._wording import aligned
 from fracepi.inference import scoring
 from fracepi.inference.curvature import Interval
@@ -14,7 +15,6 @@ from fracepi.inference.forecast_calendar import when
 from fracepi.inference.forecast_drift import WEEK
 from fracepi.inference.forecast_method import Fitted, Method
 from fracepi.inference.forecast_problem import DriftingProblem
-from fracepi.inference.records import json_of
 from fracepi.inference.summary import interval_text, number, operator_title
 from fracepi.inference.targets import Target
 from fracepi.model.model import Model
@@ -108,7 +108,7 @@ class Forecast:
 
     def save(self, path: PathLike) -> None:
         """Write the hubverse CSV file, or the whole record if the name ends in `.json`."""
-        write_file(path, json_of(self._record()) if is_json(path) else self._csv())
+        write_file(path, json_text(self._record()) if is_json(path) else self._csv())
 
     def plot(self, *, path: PathLike | None = None) -> Figure:
         """A fan chart for each series, after its recent weeks. `path` also saves it."""

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import json
-import math
-from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
 from typing import TYPE_CHECKING, Any
 
 from fracepi._files import record_head
+from fracepi._json import field_values, plain
 from fracepi.inference.profiles import R0
 from fracepi.inference.search import agreeing
 
 if TYPE_CHECKING:
+    from fracepi.inference.problem import Problem
     from fracepi.inference.result import Fit
 
 
@@ -38,14 +36,15 @@ def fit_record(fit: Fit) -> dict[str, Any]:
         "settings": settings(fit),
         "fitted": fit._table(),
         "model": fit.model._record(),
-        "state": _spelled_out(
+        "state": plain(
             {
-                "problem": {**_fields(problem), "model": problem.model._record()},
+                "problem": {**field_values(problem), "model": problem.model._record()},
                 "optimum": fit._optimum,
                 "curvature": fit._curvature,
                 "profiles": fit._profiles,
                 "posterior": chains,
-            }
+            },
+            keep_infinite=True,
         ),
     }
 
@@ -71,8 +70,7 @@ def results(fit: Fit) -> dict[str, Any]:
     }
 
 
-def settings(fit: Fit) -> dict[str, Any]:
-    problem = fit._problem
+def problem_settings(problem: Problem) -> dict[str, Any]:
     return {
         "observe": {target.name: target.series for target in problem.targets},
         "free": problem.names,
@@ -80,31 +78,13 @@ def settings(fit: Fit) -> dict[str, Any]:
         "constraints": problem.constraints,
         "likelihood": problem.likelihood,
         "weekday": problem.weekday,
+    }
+
+
+def settings(fit: Fit) -> dict[str, Any]:
+    return {
+        **problem_settings(fit._problem),
         "day_zero": fit.day_zero,
         "starts": fit._plan.starts,
         "seed": fit._plan.seed,
     }
-
-
-def json_of(record: Mapping[str, Any]) -> str:
-    """Strict JSON, with null for the end of an interval that has none."""
-    return json.dumps(_spelled_out(record, keep_infinite=False), allow_nan=False)
-
-
-def _fields(value: Any) -> dict[str, Any]:
-    return {field.name: getattr(value, field.name) for field in fields(value)}
-
-
-def _spelled_out(value: Any, keep_infinite: bool = True) -> Any:
-    """Plain values. An infinity is kept as text, which `float` reads back."""
-    if is_dataclass(value):
-        value = _fields(value)
-    elif hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _spelled_out(item, keep_infinite) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_spelled_out(item, keep_infinite) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return str(value) if keep_infinite else None
-    return value

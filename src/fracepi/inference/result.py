@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fracepi._files import PathLike, csv_text, saved, write_file
+from fracepi._json import json_text
 from fracepi.inference import curvature as quadratic
 from fracepi.inference import doubts, records, reproduction, summary
 from fracepi.inference.curvature import Curvature, Interval
@@ -193,7 +194,7 @@ class Fit:
 
     def save(self, path: PathLike) -> None:
         """Write JSON that `load_fit` opens, and that `load` and `simulate` take as a model."""
-        write_file(path, records.json_of(self._record()))
+        write_file(path, json_text(self._record()))
 
     def _draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Points as [draw, coordinate], and the dispersions that go with them as [draw, series].

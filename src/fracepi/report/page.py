@@ -16,7 +16,7 @@ from fracepi.report.figures import figure_bytes
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PIXELS_PER_INCH = 96
+PIXELS_PER_INCH = 96
 # Past this size a drawing holds so many points that a picture of it is smaller and quicker.
 _MOST_SVG_BYTES = 600_000
 
@@ -35,7 +35,7 @@ def figure_html(figure: Figure, alt: str) -> Markup:
     kind, data = "svg+xml", figure_bytes(figure, "svg")
     if len(data) > _MOST_SVG_BYTES:
         kind, data = "png", figure_bytes(figure, "png")
-    width, height = (round(inches * _PIXELS_PER_INCH) for inches in figure.get_size_inches())
+    width, height = (round(inches * PIXELS_PER_INCH) for inches in figure.get_size_inches())
     return Markup('<img alt="{}" width="{}" height="{}" src="data:image/{};base64,{}">').format(
         alt, width, height, kind, base64.b64encode(data).decode()
     )

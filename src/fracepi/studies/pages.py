@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import fracepi as fe
 from fracepi._files import csv_text
 from fracepi.report.figures import figure_bytes
-from fracepi.report.page import render_page, with_code
+from fracepi.report.page import PIXELS_PER_INCH, render_page, with_code
 from fracepi.studies import tables
 from fracepi.studies.bench import FAILURES, Bench, NotCheckable
 from fracepi.studies.claims import VERDICTS, Claim
@@ -22,8 +22,6 @@ from fracepi.studies.study import Study
 from fracepi.studies.wording import percent, sentence
 
 Part = TypeVar("Part")
-
-_PIXELS_PER_INCH = 96
 
 
 class Missing(NamedTuple):
@@ -74,8 +72,7 @@ class Folio:
         stem, table = f"{self.study.name}-{name}", drawing.table
         picture = self.files[f"{stem}.png"] = figure_bytes(drawing.figure, "png")
         self.files[f"{stem}.csv"] = csv_text(table.columns, table.itertuples(index=False))
-        width, height = (round(_PIXELS_PER_INCH * x) for x in drawing.figure.get_size_inches())
-        _release(drawing)
+        width, height = (round(PIXELS_PER_INCH * x) for x in drawing.figure.get_size_inches())
         return Picture(stem, width, height, base64.b64encode(picture).decode(), drawing.remarks)
 
 
@@ -139,14 +136,6 @@ def _fitted_curves(comparison: fe.Comparison) -> Any:
     for candidate in comparison.candidates:
         (table[candidate.operator],) = candidate.fit.fitted.values()
     return table
-
-
-def _release(drawing: Drawing) -> None:
-    """A figure joins pyplot if the user has loaded it, and would stay open there."""
-    if drawing.figure.canvas.manager is not None:
-        import matplotlib.pyplot as plt
-
-        plt.close(drawing.figure)
 
 
 def _page(template: str, **context: Any) -> str:
