@@ -51,14 +51,23 @@ def resolve(
 
 def settle(variant: Variant) -> Setting:
     """The setting, or an error if some value is missing, negative or out of range."""
-    sheet, (operator, orders, fractals), changes = variant
+    steady = steady_operator(variant)
+    if steady is None:
+        return _settle_in_time(variant)
+    operator, order, fractal = steady
+    sheet = variant.sheet.at_order(order, fractal)
+    return Setting(operator, _initial(sheet), [(0.0, sheet.cells[: sheet.layout.first_state])])
+
+
+def steady_operator(variant: Variant) -> tuple[Deterministic, float, float] | None:
+    """The operator, its order and its dimension, if all compartments share them and nothing
+    changes in time."""
+    _, (operator, orders, fractals), changes = variant
     if isinstance(operator, Deterministic) and not (changes or orders or fractals):
         order, fractal = operator.order, operator.fractal
         if isinstance(order, float) and isinstance(fractal, float):
-            sheet = sheet.at_order(order, fractal)
-            initial = _initial(sheet)
-            return Setting(operator, initial, [(0.0, sheet.cells[: sheet.layout.first_state])])
-    return _settle_in_time(variant)
+            return operator, order, fractal
+    return None
 
 
 def _settle_in_time(variant: Variant) -> Setting:

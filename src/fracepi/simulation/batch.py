@@ -14,7 +14,7 @@ import numpy as np
 
 from fracepi.simulation import batch_peaks
 from fracepi.simulation.batch_search import searched_peaks
-from fracepi.simulation.batch_solving import Batch, Member, Note, solve_members
+from fracepi.simulation.batch_solving import Batch, Member, Note, Solved, solve_members
 from fracepi.simulation.compiled import compiled
 from fracepi.simulation.jobs import Failure, stream_jobs
 from fracepi.solvers.build import entry_point
@@ -71,6 +71,8 @@ class Results(NamedTuple):
 class _Chunk(NamedTuple):
     first: int
     members: Sequence[Member]
+    into: Array | None
+    """Where a thread writes the trajectories. A cluster has to send them back."""
 
 
 @dataclass
@@ -79,12 +81,15 @@ class _Chunks:
 
     members: Sequence[Member]
     places: Sequence[slice]
+    into: Array | None
 
     def __len__(self) -> int:
         return len(self.places)
 
     def __iter__(self) -> Iterator[_Chunk]:
-        return (_Chunk(place.start, self.members[place]) for place in self.places)
+        for place in self.places:
+            into = None if self.into is None else self.into[place]
+            yield _Chunk(place.start, self.members[place], into)
 
 
 def run_batch(
@@ -103,16 +108,20 @@ def run_batch(
     shape = len(members), len(batch.series)
     values = np.empty((*shape, len(batch.times) * (keep == "trajectories")))
     whole = Results(values, np.empty((*shape, len(MEASURES))), Troubles())
-    chunks = _Chunks(members, list(_places(len(members), _chunk_size(batch, len(members)))))
+    places = list(_places(len(members), _chunk_size(batch, len(members))))
+    in_place = scheduler is None and keep == "trajectories"
+    chunks = _Chunks(members, places, values if in_place else None)
     job = partial(_run_chunk, batch, keep)
     parts = stream_jobs(job, chunks, workers=workers, scheduler=scheduler, label=label)
     with closing(parts):
-        for place, part in zip(chunks.places, parts, strict=True):
+        for place, part in zip(places, parts, strict=True):
             if isinstance(part, Failure):
                 whole.values[place] = whole.measures[place] = np.nan
                 whole.troubles.failures |= dict.fromkeys(range(len(members))[place], part)
             else:
-                whole.values[place], whole.measures[place] = part.values, part.measures
+                if not in_place:
+                    whole.values[place] = part.values
+                whole.measures[place] = part.measures
                 whole.troubles.extend(part.troubles)
     return whole
 
@@ -133,31 +142,29 @@ def _places(members: int, largest: int) -> Iterator[slice]:
 
 
 def _run_chunk(batch: Batch, keep: Keep, chunk: _Chunk) -> Results:
+    shape = len(chunk.members), len(batch.series)
+    values = np.empty((*shape, len(batch.times))) if chunk.into is None else chunk.into
+    measures, notes = np.empty((*shape, len(MEASURES))), dict[int, Note]()
     places: dict[int, list[int]] = {}
     for index, member in enumerate(chunk.members):
         places.setdefault(member.model, []).append(index)
-    groups = [_run_alike(batch, keep, [chunk.members[k] for k in p]) for p in places.values()]
-    values, measures, notes = groups[0]
-    if len(groups) > 1:
-        back = np.argsort(np.concatenate(list(places.values())))
-        values, measures = (np.concatenate([group[k] for group in groups])[back] for k in (0, 1))
-        notes = [note for group in groups for note in group[2]]
-        notes = [notes[k] for k in back]
+    for indices in places.values():
+        alike, alone = [chunk.members[k] for k in indices], len(places) == 1
+        solved = solve_members(batch, alike, batch.times, values if alone else None)
+        if not alone:
+            values[indices] = solved.values
+        measures[indices] = _measures(batch, keep, alike, solved)
+        notes.update(zip(indices, solved.notes, strict=True))
     troubles = Troubles()
-    for number, note in enumerate(notes, start=chunk.first):
-        troubles.note(number, note)
-    return Results(values, measures, troubles)
+    for index in range(len(notes)):
+        troubles.note(chunk.first + index, notes[index])
+    return Results(values if keep == "trajectories" else np.empty((*shape, 0)), measures, troubles)
 
 
-def _run_alike(
-    batch: Batch, keep: Keep, members: Sequence[Member]
-) -> tuple[Array, Array, list[Note]]:
-    """The values, measures and notes of members that share one model."""
-    solved = solve_members(batch, members, batch.times)
+def _measures(batch: Batch, keep: Keep, members: Sequence[Member], solved: Solved) -> Array:
+    """Of members that share one model."""
     if keep != "finals" and batch.times[-1] > 0 and batch.is_smooth(members[0].model):
         peaks = searched_peaks(batch, members, solved)
     else:
         peaks = batch_peaks.highest_readings(batch.times, solved.values)
-    measures = np.stack([peaks.value, peaks.time, solved.values[..., -1]], axis=-1)
-    values = solved.values if keep == "trajectories" else np.empty((*measures.shape[:2], 0))
-    return values, measures, solved.notes
+    return np.stack([peaks.value, peaks.time, solved.values[..., -1]], axis=-1)

@@ -21,7 +21,7 @@ def searched_peaks(batch: Batch, members: Sequence[Member], solved: Solved) -> P
     if batch_peaks.are_dense(times):
         peaks = batch_peaks.interpolated_peaks(Grid(times), outputs, rtol)
         # A series that is highest at the start may yet rise before the first output.
-        peaks.rough[(highest.time == 0) & ~solved.falls_at_first] = True
+        peaks.rough[(highest.time == 0) & ~solved.falls_at_first(times[-1])] = True
         peaks.rough[batch_peaks.are_level(outputs, peaks.rough, rtol)] = False
     else:
         peaks = Peaks(highest.value.copy(), highest.time.copy(), np.isfinite(highest.value))

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterator, Sequence
+
 import numpy as np
 
 from fracepi.operators import Deterministic, Operator, pieces_of
 from fracepi.simulation.compiled import Compiled
+from fracepi.solvers.adaptive.outcomes import Outcomes
 from fracepi.solvers.doubts import operator_doubts
 from fracepi.solvers.problem import Array, Outcome
 
@@ -23,11 +26,18 @@ def run_doubts(code: Compiled, operator: Operator, outcome: Outcome) -> dict[str
     return messages
 
 
-def needs_a_closer_look(code: Compiled, operator: Operator) -> bool:
-    """Whether `run_doubts` may find more than the solver has seen."""
-    if not isinstance(operator, Deterministic):
-        return True
-    return _differs_by_state(operator) or bool(code.system.tallies and operator.order != 1)
+def doubt_patterns(
+    code: Compiled, operators: Sequence[Deterministic], outcomes: Outcomes
+) -> Iterator[Hashable]:
+    """Equal for the runs of a batch in which `run_doubts` finds the same kinds of doubt."""
+    values, states = outcomes.values[:, 0], len(code.system.names) - code.system.tallies
+    with np.errstate(all="ignore"):
+        populations = np.maximum(
+            outcomes.after_jump()[:, :states].sum(1), values[:, :states, -1].sum(1)
+        )
+        above = (values[:, states:].sum(2) > populations[:, None]).any(1).tolist()
+    for seen, operator, count in zip(outcomes.doubt_patterns(), operators, above, strict=True):
+        yield seen, _differs_by_state(operator) and operator, count and operator.order != 1
 
 
 def _seen_by_the_solver(code: Compiled, outcome: Outcome) -> dict[str, str]:

@@ -31,6 +31,8 @@ def observe(
     if len(schedule) > 1:
         cuts[1:1] = np.searchsorted(times, [start for start, _ in schedule[1:]]).tolist()
     for (_, constants), first, stop in zip(schedule, cuts, cuts[1:], strict=False):
+        if first == stop:
+            continue
         values: dict[str, Any] = dict(zip(structure.constants, constants, strict=True))
         values.update(zip(structure.states, states[..., first:stop], strict=False))
         values["t"] = times[first:stop]

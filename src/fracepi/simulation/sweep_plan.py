@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
-from itertools import product
 from typing import Any, NamedTuple
 
 from fracepi.errors import InputError
@@ -16,13 +15,16 @@ from fracepi.model.model import Model
 from fracepi.model.names import OPERATOR_NAMES, normalise, shorten, unknown
 from fracepi.model.operator_plan import is_fractional, kind_named
 from fracepi.model.setting import resolve
+from fracepi.model.setting_table import resolve_table
 from fracepi.model.variant import checked_value
 from fracepi.operators import Classical, Operator, Piecewise, Stochastic, check_operator, each_value
 from fracepi.simulation.batch_solving import Member
+from fracepi.simulation.sweep_grid import Grid
 
 MOST_RUNS = 1_000_000
 OPERATOR = "operator"
 
+_CHECKED_AT_ONCE = 500
 _EXAMPLE = '{"beta": [0.2, 0.3]}, or a list of combinations such as [{"beta": 0.2, "gamma": 0.1}]'
 
 
@@ -31,7 +33,7 @@ class Plan(NamedTuple):
     models: tuple[Model, ...]
     operators: tuple[str, ...]
     """What the `operator` column says for each model. Empty unless the operator is varied."""
-    members: list[Member]
+    members: Sequence[Member]
 
     def is_operator(self, name: str) -> bool:
         return name == OPERATOR and bool(self.operators)
@@ -148,16 +150,15 @@ class _Planner:
         axes = [_values_of(name, given) for name, given in zip(names, vary.values(), strict=True)]
         check_run_count(math.prod(map(len, axes)))
         axes = [[self.value(n, v) for v in axis] for n, axis in zip(names, axes, strict=True)]
-        pairs = [[(name, value) for value in axis] for name, axis in zip(names, axes, strict=True)]
-        rows = map(dict, product(*pairs))
-        if OPERATOR in names:
-            members = list(map(self.member, rows))
-        else:  # No worker can start until this is done.
+        grid = Grid(names, axes)
+        if OPERATOR in names and OPERATOR not in self.layout.slots:
+            members = [self.member(dict(member.values)) for member in grid]
+            plan = self.plan(names, self.without_repeats(members))
+        else:
             self.add_model(None)
-            members = [Member(0, row) for row in rows]
-        if any(self.ignored):
-            members = self.without_repeats(members)
-        plan = self.plan(names, members)
+            plan = self.plan(names, grid)
+            if self.surely_usable(grid.covering()):
+                return plan
         self.refuse_hopeless_values(plan)
         return plan
 
@@ -169,11 +170,22 @@ class _Planner:
                 spelled = self.names(row)
                 pairs = zip(spelled, row.values(), strict=True)
                 members.append(self.member({name: self.value(name, v) for name, v in pairs}))
-                resolve(self.models[members[-1].model], None, members[-1].values)
             except InputError as error:
-                raise type(error)(f"combination {number}: {error}") from None
+                raise _in_combination(number, error) from None
             names |= dict.fromkeys(spelled)
+        if not self.surely_usable(members):
+            for number, (model, values) in enumerate(members, start=1):
+                try:
+                    resolve(self.models[model], None, values)
+                except InputError as error:
+                    raise _in_combination(number, error) from None
         return self.plan(tuple(names), members)
+
+    def surely_usable(self, members: Sequence[Member]) -> bool:
+        """A quick yes for the usual case, since no worker can start until the plan is made."""
+        firsts = range(0, len(members), _CHECKED_AT_ONCE)
+        parts = ([member.values for member in members[k : k + _CHECKED_AT_ONCE]] for k in firsts)
+        return len(self.models) == 1 and all(resolve_table(self.models[0], rows) for rows in parts)
 
     def names(self, given: Iterable[Any]) -> tuple[str, ...]:
         slots = self.layout.slots
@@ -224,7 +236,7 @@ class _Planner:
             kept.setdefault((member.model, *member.values.items()) if repeats else number, member)
         return list(kept.values())
 
-    def plan(self, names: tuple[str, ...], members: list[Member]) -> Plan:
+    def plan(self, names: tuple[str, ...], members: Sequence[Member]) -> Plan:
         labels: list[str] = []
         if self.choices != [None]:
             choices = [choice or self.model.operator.kind for choice in self.choices]
@@ -252,6 +264,10 @@ class _Planner:
                     raise refusal
                 culprit = f"{name} = {shorten(value)}" if name else plan.operators[value]
                 raise type(refusal)(f"cannot sweep with {culprit}: {refusal}")
+
+
+def _in_combination(number: int, error: InputError) -> InputError:
+    return type(error)(f"combination {number}: {error}")
 
 
 def _label(choice: Operator | str, as_given: bool) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,6 +65,30 @@ class Problem(NamedTuple):
     cases: Sequence[Case]
     span: Span
     accuracy: Accuracy
+
+
+@dataclass(frozen=True)
+class Family(Sequence[Problem]):
+    """Problems that differ only in their numbers, with a row of each array for each problem.
+
+    Each has one case and one set of constants. The operators share their origin and their start.
+    """
+
+    span: Span
+    accuracy: Accuracy  # but for its atol
+    operators: Sequence[Deterministic]
+    choices: NDArray[np.intp]  # of the operator
+    initial: Array
+    constants: Array
+    atol: Array
+
+    def __len__(self) -> int:
+        return len(self.choices)
+
+    def __getitem__(self, index: Any) -> Any:
+        operator = self.operators[self.choices[index]]
+        case = Case(operator, self.initial[index].tolist(), [self.constants[index].tolist()])
+        return Problem([case], self.span, self.accuracy._replace(atol=self.atol[index].tolist()))
 
 
 class Doubt(NamedTuple):

@@ -30,7 +30,7 @@ class Outcomes:
         failures: Mapping[int, NumericalError],
     ) -> None:
         self._jobs, self._starts, self._problems = memoryview(jobs), starts, problems
-        self.values = values  # [problem, case, state, output]; meaningless where it failed
+        self.values = values  # [problem, case, state, output]; NaN where it failed
         self.failures = failures
 
     def __getitem__(self, index: int) -> Outcome | NumericalError:

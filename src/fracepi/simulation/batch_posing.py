@@ -1,0 +1,61 @@
+"""From many sets of values for one model to the solver's problems."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fracepi.errors import FracepiError
+from fracepi.model.model import Model
+from fracepi.model.setting import Schedule, resolve
+from fracepi.model.setting_table import SettingTable, resolve_table
+from fracepi.operators import Deterministic
+from fracepi.simulation.compiled import Compiled, compiled
+from fracepi.simulation.observing import stacked
+from fracepi.simulation.posing import accuracy_of, pose
+from fracepi.simulation.simulate import Options
+from fracepi.solvers.problem import Family, Problem
+
+
+class Posed(NamedTuple):
+    refusals: dict[int, FracepiError]
+    """By the number of the row. The other fields leave these rows out."""
+    problems: Sequence[Problem]
+    operators: list[Deterministic]
+    schedules: list[Schedule]
+    """One schedule of columns for all the rows if their changes coincide, else one each."""
+
+
+def pose_rows(
+    model: Model, rows: Sequence[Mapping[str, Any]], end: float, options: Options
+) -> Posed:
+    code = compiled(model._structure)
+    table = None if code.switches else resolve_table(model, rows)
+    if table is not None:
+        return _as_a_family(code, table, end, options)
+    refusals: dict[int, FracepiError] = {}
+    problems, schedules = [], []
+    for number, values in enumerate(rows):
+        try:
+            setting = resolve(model, None, values)
+            problems.append(pose(code, setting, end, options.rtol, options.atol))
+            schedules.append(setting.schedule)
+        except FracepiError as error:
+            refusals[number] = error
+    together = stacked(schedules) if schedules else None
+    operators = [problem.cases[0].operator for problem in problems]
+    return Posed(refusals, problems, operators, schedules if together is None else [together])
+
+
+def _as_a_family(code: Compiled, table: SettingTable, end: float, options: Options) -> Posed:
+    first, operators, choices, initial, constants = table
+    _, span, accuracy = pose(code, first, end, options.rtol, options.atol)
+    atol = np.tile(accuracy.atol, (len(choices), 1))
+    for number in np.flatnonzero((initial != initial[0]).any(axis=1)).tolist():
+        own = first._replace(initial=initial[number].tolist())
+        atol[number] = accuracy_of(code, own, end, options.rtol, options.atol).atol
+    family = Family(span, accuracy, operators, choices, initial, constants, atol)
+    each = [operators[choice] for choice in choices.tolist()]
+    return Posed({}, family, each, [[(0.0, list(constants.T[..., None]))]])

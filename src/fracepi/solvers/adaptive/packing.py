@@ -1,0 +1,111 @@
+"""Writing problems as the engine's jobs."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import accumulate, chain
+
+import numpy as np
+
+from fracepi.operators import Deterministic
+from fracepi.solvers.adaptive import layout
+from fracepi.solvers.problem import TALLY_COEFFICIENTS, Family, Problem, System
+from fracepi.solvers.records import WIDTH, offset_of, packer
+
+Output = tuple[int, int, int]
+"""The address of the times, their number, and the address of the results."""
+
+_REQUEST, _REPORT = packer(layout.Request), packer(layout.Report)
+_NEXT_JOB, _RESULTS = (offset_of(layout.Request, name) // 8 for name in ("next_job", "results"))
+
+# Above this size, Newton's matrix is factored only once plain iteration has proved too slow.
+_LARGEST_FOR_NEWTON = 16
+_SMALLEST_SEED = 1e-280
+# About a tenth of a second. After each pause a thread has to wait for the GIL.
+_WORK_BETWEEN_PAUSES = 300_000_000
+_STEP_BUDGET, _PYTHON_STEP_BUDGET = 10_000_000, 1_000_000
+
+
+@lru_cache(maxsize=256)
+def _coefficients(operator: Deterministic, states: int, tallies: int) -> tuple[float, ...]:
+    return (*chain.from_iterable(operator._coefficients(states)), *TALLY_COEFFICIENTS * tallies)
+
+
+def pack(system: System, problem: Problem, output: Output, is_last: bool) -> bytes:
+    """One job, as `layout.Request` describes it."""
+    cases, span, accuracy = problem
+    size, lead = len(system.names), cases[0]
+    numbers = [*span.edges, *span.choices, *accuracy.atol, *accuracy.atol]
+    for state in accuracy.seeds:
+        numbers[state - size] = _SMALLEST_SEED
+    numbers += (0.0,) * ((WIDTH + 1) * system.switch_count)
+    shared_words = len(numbers)
+    for operator, initial, sets_of_constants in cases:
+        numbers += _coefficients(operator, size - system.tallies, system.tallies)
+        numbers += initial
+        numbers += (0.0,) * system.tallies
+        for constants in sets_of_constants:
+            numbers += constants
+    rest = struct.pack(f"{_REPORT.size + 8 * layout.NOTES * size}x{len(numbers)}d", *numbers)
+    in_python = system.reraise is not None
+    work_per_step = len(cases) * (20 * system.cost + 1000 * size) + size**3 // 3
+    request = _REQUEST.pack(
+        0 if is_last else _REQUEST.size + len(rest),
+        system.address,
+        system.switches,
+        system.switch_count,
+        size,
+        system.tallies,
+        len(cases),
+        len(span.choices),
+        len(lead.constants[0]),
+        (len(numbers) - shared_words) // len(cases),
+        lead.operator._continuous,
+        system.reads_time,
+        in_python or size <= _LARGEST_FOR_NEWTON,
+        1 + _WORK_BETWEEN_PAUSES // work_per_step,
+        _PYTHON_STEP_BUDGET if in_python else _STEP_BUDGET,
+        accuracy.rtol,
+        lead.operator.origin,
+        accuracy.longest_step,
+        *output,
+    )
+    return request + rest
+
+
+def pack_many(
+    system: System, problems: Sequence[Problem], output: Output, stride: int
+) -> tuple[bytes, Sequence[int]]:
+    """Jobs in a row, and where each starts. Their results lie `stride` bytes apart."""
+    if isinstance(problems, Family):
+        packed = _pack_family(system, problems, output, stride)
+        return packed, range(0, len(packed), len(packed) // len(problems))
+    (times, count, first), last = output, len(problems) - 1
+    jobs = [
+        pack(system, problem, (times, count, first + index * stride), index == last)
+        for index, problem in enumerate(problems)
+    ]
+    return b"".join(jobs), list(accumulate(map(len, jobs[:-1]), initial=0))
+
+
+def _pack_family(system: System, family: Family, output: Output, stride: int) -> bytes:
+    """Copies of the first job, each with its own numbers written in."""
+    count, size, tallies = len(family), len(system.names), system.tallies
+    jobs = np.tile(np.frombuffer(pack(system, family[0], output, is_last=False)), (count, 1))
+    integers = jobs.view(np.int64)
+    integers[:, _RESULTS] += stride * np.arange(count)
+    integers[-1, _NEXT_JOB] = 0
+
+    inputs = jobs[:, (_REQUEST.size + _REPORT.size) // 8 + layout.NOTES * size :]
+    atol_at = len(family.span.edges) + len(family.span.choices)
+    floors = np.array(family.atol)
+    floors[:, list(family.accuracy.seeds)] = _SMALLEST_SEED
+    inputs[:, atol_at : atol_at + 2 * size] = np.hstack([family.atol, floors])
+
+    each = np.array([_coefficients(op, size - tallies, tallies) for op in family.operators])
+    zeros = np.zeros((count, tallies))
+    track = np.hstack([each[family.choices], family.initial, zeros, family.constants])
+    inputs[:, -track.shape[1] :] = track
+    return jobs.tobytes()
