@@ -111,3 +111,59 @@ def test_library_peaks_agree_with_a_very_fine_run(name, every):
         run = fe.simulate(name, times=times, values={"order": order})
         for series in run.model.compartments:
             assert table[f"peak:{series}"][number] == pytest.approx(run[series].max(), rel=2e-6)
+
+
+@pytest.mark.parametrize("operator", [fe.Classical(), fe.Piecewise(fe.Classical())])
+def test_a_pulse_between_two_outputs_beats_a_lower_wave(operator):
+    model = fe.Model(
+        parameters={"c": 0, "height": 1},
+        compartments={"X": 1, "Y": 0, "Z": 0},
+        equations={"X": "-X/10", "Y": "X/10 - Y/20 + c", "Z": "c"},
+    ).with_changes(
+        [{"at": 3.2, "c": "10*height"}, {"at": 3.3, "c": "-10*height"}, {"at": 3.4, "c": 0}]
+    )
+    heights = np.linspace(0.5, 2, 48)
+    table = fe.sweep(model, {"height": heights}, operator, until=100).summary()
+    wave = 2 * (math.exp(-3.3 / 20) - math.exp(-3.3 / 10))
+    np.testing.assert_allclose(table["peak:Y"], wave - 200 * heights * math.expm1(-0.005), 1e-6)
+    np.testing.assert_allclose(table["peak:Z"], heights, rtol=1e-6)
+    assert {*table["peak_time:Y"], *table["peak_time:Z"]} == {3.3}
+
+
+@pytest.mark.filterwarnings("ignore::fracepi.FracepiWarning")
+@pytest.mark.parametrize("every", [1, 10])
+@pytest.mark.parametrize("pieces", [False, True])
+def test_an_initial_jump_beats_a_lower_end(every, pieces):
+    model = fe.Model(
+        parameters={"c": 1},
+        compartments={"X": 0},
+        equations={"X": "c*exp(-1e9*t)"},
+        observables={"rising": "X + t/200"},
+    )
+    operator = fe.AtanganaBaleanu(0.3, normalisation=1)
+    operator = fe.Piecewise((operator, 50), fe.Classical()) if pieces else operator
+    table = fe.sweep(model, {"c": [1, 2]}, operator, until=100, every=every).summary()
+    np.testing.assert_allclose(table["final:rising"], 0.5, rtol=1e-5)
+    # The memory adds under 1e-4 before the source dies away.
+    np.testing.assert_allclose(table["peak:rising"], [0.7, 1.4], rtol=1e-4)
+    assert (table["peak_time:rising"] < 1e-9).all()
+
+
+def test_every_sir_peak_is_within_the_tolerance():
+    betas = np.linspace(0.3, 4, 3000)
+    table = fe.sweep("sir", {"beta": betas}, until=200).summary()
+    threshold = 1e4 * 0.2 / betas
+    exact = 1e4 - threshold * (1 - np.log(threshold / 9999))
+    np.testing.assert_allclose(table["peak:I"], exact, rtol=1e-6)
+
+
+def test_runs_that_are_read_at_their_own_times_get_their_own_stage_of_a_level():
+    model = fe.Model(
+        parameters={"a": 1.0, "b": 0.3, "scale": 1},
+        compartments={"X": 1, "Y": 0},
+        equations={"X": "-a*X", "Y": "a*X - b*Y"},
+        observables={"seen": "scale*Y"},
+    ).with_changes([{"at": 1e-3, "scale": "a"}, {"at": 500, "scale": 0}])
+    a, b = np.geomspace(0.4, 30, 96), 0.3
+    table = fe.sweep(model, {"a": a}, until=20000, every=1000).summary()
+    np.testing.assert_allclose(table["peak:seen"], a * (b / a) ** (b / (a - b)), rtol=1e-6)

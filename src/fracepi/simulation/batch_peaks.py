@@ -1,8 +1,9 @@
 """Finding the peaks of runs between their output times.
 
-A polynomial through the seven readings about the highest gives the peak, with an estimate of its
-error. Where the output times are too coarse for that, or straddle a kink or a jump, the run is
-solved again on a search grid. Where even that fails, it is read ever more finely about the peak.
+A polynomial through the eight readings about the highest gives the peak, with an estimate of its
+error. Where the output times are sparse, or could hide a peak at a kink or a jump, the run is
+solved again on a search grid. Where the polynomial still fails, the run is read ever more finely
+about the peak.
 """
 
 from __future__ import annotations
@@ -24,10 +25,14 @@ _GRADED_CELLS = 6
 _GRADING = 2.0 ** -np.concatenate([np.arange(18, 10, -2), np.arange(40, 0, -1) / 4])
 _BESIDE, _SHORTEST_STRETCH = 1e-13, 1e-7  # as shares of the time
 _JUST_AFTER_ZERO = 1e-200  # Where the state has made its initial jump.
-_STENCIL = 7
+_STENCIL = 8
 _NEWTON_STEPS = 4
-_ZOOM = np.linspace(0, 1, 129)
+ZOOM_READINGS = 129
+_ZOOM = np.linspace(0, 1, ZOOM_READINGS)
 _ZOOMS = 3
+
+Read = Callable[[NDArray[np.intp], Array], Array]
+"""Solves some runs, given by their numbers, each at its own row of times in any order."""
 
 
 class Peaks(NamedTuple):
@@ -53,10 +58,15 @@ def are_dense(times: Array) -> bool:
     return bool(gaps.min() > 0 and gaps.max() <= times[-1] / _FEWEST_OUTPUT_CELLS)
 
 
+def are_clear_of_the_start(times: Array, at: Array) -> NDArray[np.bool_]:
+    """Which of `at` lie beyond the cells that a search grid would grade."""
+    return at > float(times[_GRADED_CELLS])
+
+
 def search_grid(outputs: Array, breaks: Sequence[float], rtol: float) -> Grid:
     """Readings at least as dense as the outputs, and on both sides of each break."""
     end = float(outputs[-1])
-    finer = max(1.0, DEFAULT_RTOL / rtol) ** (1 / (_STENCIL - 1))  # The error goes as cell^6.
+    finer = max(1.0, DEFAULT_RTOL / rtol) ** (1 / (_STENCIL - 2))  # The error goes as cell^6.
     cell = end / max(_FEWEST_CELLS * finer, len(outputs) - 1)
     stretches = []
     for start, stop in pairwise(sorted({0.0, *breaks, end})):
@@ -89,7 +99,7 @@ def interpolated_peaks(grid: Grid, values: Array, rtol: float) -> Peaks:
     if runs.size:
         centre, stretch = best[runs, series], stretch[runs, series]
         start, stop = edges[stretch - 1], edges[stretch]
-        first = np.clip(centre - _STENCIL // 2, start, stop - _STENCIL)
+        first = np.clip(centre - (_STENCIL - 1) // 2, start, stop - _STENCIL)
         stencil = first + np.arange(_STENCIL)[:, None]
         low, high = times[centre - 1], times[np.minimum(centre + 1, stop - 1)]
         readings, highest = values[runs, series, stencil], peaks.value[runs, series]
@@ -115,11 +125,11 @@ def _summit(
         value, slope, bend = _newton_form(nodes, differences, time)
         top = time
         time = np.clip(time + np.where(bend < 0, -slope / bend, 0.0), low, high)
-    # The interpolant's last term in the middle of the two cells, and what is left to climb.
-    middles = np.array([0.75 * low + 0.25 * high, 0.25 * low + 0.75 * high])
-    last_term = differences[-1] * np.prod(middles[:, None] - nodes[:-1], axis=1)
+    # The last two terms in the middle of the two cells, since either may vanish by chance.
+    gaps = np.array([0.75 * low + 0.25 * high, 0.25 * low + 0.75 * high])[:, None] - nodes[:-1]
+    last_terms = differences[-2:] * np.cumprod(gaps, axis=1)[:, -2:]
     unclimbed = np.where(bend < 0, time - top, np.where(slope > 0, high, low) - top) * slope
-    return value, top, np.abs(last_term).max(axis=0) + np.abs(unclimbed)
+    return value, top, np.abs(last_terms).max(axis=(0, 1)) + np.abs(unclimbed)
 
 
 def _newton_form(nodes: Array, differences: Array, time: Array) -> tuple[Array, Array, Array]:
@@ -136,22 +146,39 @@ def _newton_form(nodes: Array, differences: Array, time: Array) -> tuple[Array, 
 
 
 def zoom(
-    read: Callable[[Array], Array], grid: Array, near: float, breaks: Sequence[float]
-) -> tuple[float, float]:
-    """The peak, and its time, within a cell of the reading at `near`. `read` solves the run."""
+    read: Read, grid: Array, near: Array, breaks: Sequence[float], rtol: float
+) -> tuple[Array, Array]:
+    """For each run, the peak and its time, within a cell of its reading at `near`."""
     # The state may jump at a break, so it is read on both sides.
     corners = np.append(np.outer(breaks, [1 - _BESIDE, 1 + _BESIDE]), _JUST_AFTER_ZERO)
-    times, best = grid, int(np.searchsorted(grid, near))
+    value, time, runs = np.empty(len(near)), near.copy(), np.arange(len(near))
+    low, high = _neighbours(grid[None], near)
     for _ in range(_ZOOMS):
-        low, high = times[max(best - 1, 0)], times[min(best + 1, len(times) - 1)]
-        inside = corners[(low <= corners) & (corners <= high)]
-        spread = np.minimum(low + (high - low) * _ZOOM, high)
-        times = np.unique(np.concatenate([spread, inside, [times[best]]]))
-        values = read(times)
-        best = int(values.argmax())
-        if times[best] in inside:
+        inside = (low <= corners) & (corners <= high)
+        spread, best = np.minimum(low + (high - low) * _ZOOM, high), time[runs, None]
+        times = np.hstack([spread, best, np.where(inside, corners, best)[:, inside.any(axis=0)]])
+        values = read(runs, times)
+        top = np.arange(len(runs)), values.argmax(axis=1)
+        value[runs], time[runs] = values[top], times[top]
+
+        fitted = interpolated_peaks(Grid(_ZOOM), values[:, None, : len(_ZOOM)], rtol)
+        smooth = ~(fitted.rough[:, 0] | inside.any(axis=1)) & (fitted.value[:, 0] >= value[runs])
+        value[runs[smooth]] = fitted.value[smooth, 0]
+        time[runs[smooth]] = np.minimum(low + (high - low) * fitted.time, high)[smooth, 0]
+        going_on = ~(smooth | np.isin(time[runs], corners))
+        if not going_on.any():
             break
-    return float(values[best]), float(times[best])
+        runs = runs[going_on]
+        low, high = _neighbours(times[going_on], time[runs])
+    return value, time
+
+
+def _neighbours(times: Array, at: Array) -> tuple[Array, Array]:
+    """As columns, the times in each row just before and after `at`; `at` itself at an end."""
+    at = at[:, None]
+    before = np.where(times < at, times, times.min(axis=1, keepdims=True))
+    after = np.where(times > at, times, times.max(axis=1, keepdims=True))
+    return before.max(axis=1, keepdims=True), after.min(axis=1, keepdims=True)
 
 
 def snap_to_breaks(times: Array, breaks: Sequence[float]) -> None:

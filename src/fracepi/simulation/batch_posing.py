@@ -16,7 +16,7 @@ from fracepi.simulation.compiled import Compiled, compiled
 from fracepi.simulation.observing import stacked
 from fracepi.simulation.posing import accuracy_of, pose
 from fracepi.simulation.simulate import Options
-from fracepi.solvers.problem import Family, Problem
+from fracepi.solvers.problem import Family, Problem, Span
 
 
 class Posed(NamedTuple):
@@ -24,6 +24,7 @@ class Posed(NamedTuple):
     """By the number of the row. The other fields leave these rows out."""
     problems: Sequence[Problem]
     operators: list[Deterministic]
+    spans: list[Span]
     schedules: list[Schedule]
     """One schedule of columns for all the rows if their changes coincide, else one each."""
 
@@ -46,7 +47,10 @@ def pose_rows(
             refusals[number] = error
     together = stacked(schedules) if schedules else None
     operators = [problem.cases[0].operator for problem in problems]
-    return Posed(refusals, problems, operators, schedules if together is None else [together])
+    spans = [problem.span for problem in problems]
+    return Posed(
+        refusals, problems, operators, spans, schedules if together is None else [together]
+    )
 
 
 def _as_a_family(code: Compiled, table: SettingTable, end: float, options: Options) -> Posed:
@@ -58,4 +62,4 @@ def _as_a_family(code: Compiled, table: SettingTable, end: float, options: Optio
         atol[number] = accuracy_of(code, own, end, options.rtol, options.atol).atol
     family = Family(span, accuracy, operators, choices, initial, constants, atol)
     each = [operators[choice] for choice in choices.tolist()]
-    return Posed({}, family, each, [[(0.0, list(constants.T[..., None]))]])
+    return Posed({}, family, each, [span] * len(each), [[(0.0, list(constants.T[..., None]))]])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,27 +10,28 @@ from numpy.typing import NDArray
 
 from fracepi.simulation import batch_peaks
 from fracepi.simulation.batch_peaks import Grid, Peaks
-from fracepi.simulation.batch_solving import Batch, Member, Solved, solve_members
+from fracepi.simulation.batch_solving import Batch, Breaks, Member, Solved, solve_members
 from fracepi.solvers.problem import Array
+
+_FIRST_MOMENT = 1e-8  # of the run's length
 
 
 def searched_peaks(batch: Batch, members: Sequence[Member], solved: Solved) -> Peaks:
     """The peaks of members that share one model, and were solved at the output times."""
     times, outputs, rtol = batch.times, solved.values, batch.options.rtol
     highest = batch_peaks.highest_readings(times, outputs)
-    if batch_peaks.are_dense(times):
-        peaks = batch_peaks.interpolated_peaks(Grid(times), outputs, rtol)
-        # A series that is highest at the start may yet rise before the first output.
-        peaks.rough[(highest.time == 0) & ~solved.falls_at_first(times[-1])] = True
-        peaks.rough[batch_peaks.are_level(outputs, peaks.rough, rtol)] = False
-    else:
-        peaks = Peaks(highest.value.copy(), highest.time.copy(), np.isfinite(highest.value))
     # A count has no value between output times.
     counts = [name in batch.models[0]._structure.counts for name in batch.series]
-    peaks.rough[:, counts] = False
+    sought = np.isfinite(highest.value) & np.logical_not(counts)
+    peaks = Peaks(highest.value.copy(), highest.time.copy(), sought.copy())
+    if batch_peaks.are_dense(times) and len(solved.breaks) < len(members):
+        peaks = _from_dense_outputs(batch, members, solved, peaks)
+    _search_again(batch, members, solved.breaks, peaks)
 
-    _search_again(batch, members, peaks)
     np.maximum(peaks.value, highest.value, out=peaks.value)
+    after_jump = solved.just_after_start()
+    at_jump = sought & (after_jump > peaks.value)
+    peaks.value[at_jump], peaks.time[at_jump] = after_jump[at_jump], 0.0
     batch_peaks.settle_plateaus(peaks, times, outputs, rtol)
     peaks.value[:, counts], peaks.time[:, counts] = (
         highest.value[:, counts],
@@ -39,42 +40,79 @@ def searched_peaks(batch: Batch, members: Sequence[Member], solved: Solved) -> P
     return peaks
 
 
-def _search_again(batch: Batch, members: Sequence[Member], peaks: Peaks) -> None:
+def _from_dense_outputs(
+    batch: Batch, members: Sequence[Member], solved: Solved, highest: Peaks
+) -> Peaks:
+    """Of the rough `highest` readings, leave rough only those that need a search grid."""
+    times, rtol = batch.times, batch.options.rtol
+    peaks = batch_peaks.interpolated_peaks(Grid(times), solved.values, rtol)
+    # A series that is highest at the start may yet rise before the first output.
+    soon = solved.just_after_start(_FIRST_MOMENT * times[-1])
+    unseen = np.where(highest.time == 0, ~(soon < highest.value), soon > highest.value)
+    rough = (peaks.rough | unseen) & highest.rough
+    rough &= ~batch_peaks.are_level(solved.values, rough, rtol)
+    # Any series may have a corner or a pulse at a break, however low the outputs about it.
+    broken = list(solved.breaks)
+    unseen[broken], rough[broken] = True, highest.rough[broken]
+
+    # Elsewhere, a search grid would show nothing that the outputs do not.
+    clear = rough & ~unseen & batch_peaks.are_clear_of_the_start(times, peaks.time)
+    _zoom_in(batch, members, times, (), peaks._replace(rough=clear))
+    return peaks._replace(rough=rough & ~clear)
+
+
+def _search_again(
+    batch: Batch, members: Sequence[Member], breaks_of: Mapping[int, Breaks], peaks: Peaks
+) -> None:
     """Replace the rough peaks. Members with the same breaks share a grid."""
     times, rtol = batch.times, batch.options.rtol
-    by_breaks: dict[tuple[float, ...], list[int]] = {}
+    by_breaks: dict[Breaks, list[int]] = {}
     for index in np.flatnonzero(peaks.rough.any(axis=1)).tolist():
-        by_breaks.setdefault(batch.breaks(members[index]), []).append(index)
+        by_breaks.setdefault(breaks_of.get(index, ()), []).append(index)
     for breaks, indices in by_breaks.items():
         grid = batch_peaks.search_grid(times, breaks, rtol)
-        size = batch.most_at_once(len(grid.times))
-        for again in (indices[first : first + size] for first in range(0, len(indices), size)):
-            closer = _peaks_on_grid(batch, [members[k] for k in again], grid, peaks.rough[again])
+        for again in _few_at_a_time(indices, batch.most_at_once(len(grid.times))):
+            chosen = [members[k] for k in again]
+            readings = solve_members(batch, chosen, grid.times).values
+            closer = batch_peaks.interpolated_peaks(grid, readings, rtol)
+            rough = closer.rough & peaks.rough[again]
+            rough &= ~batch_peaks.are_level(readings, rough, rtol)
+            _zoom_in(batch, chosen, grid.times, breaks, closer._replace(rough=rough))
             batch_peaks.snap_to_breaks(closer.time, (0.0, *breaks, float(times[-1])))
-            # Should the search miss a spike that an output caught, the output stands.
-            least = peaks.value[again] - 10 * rtol * np.abs(peaks.value[again])
-            found = peaks.rough[again] & (closer.value >= least)
-            peaks.value[again] = np.where(found, closer.value, peaks.value[again])
-            peaks.time[again] = np.where(found, closer.time, peaks.time[again])
+            _keep_if_as_high(peaks, again, closer, rtol)
 
 
-def _peaks_on_grid(
-    batch: Batch, members: Sequence[Member], grid: Grid, wanted: NDArray[np.bool_]
-) -> Peaks:
-    readings, rtol = solve_members(batch, members, grid.times).values, batch.options.rtol
-    peaks = batch_peaks.interpolated_peaks(grid, readings, rtol)
-    rough = peaks.rough & wanted
-    for index, column in np.argwhere(
-        rough & ~batch_peaks.are_level(readings, rough, rtol)
-    ).tolist():
-        alone, member = batch._replace(series=(batch.series[column],)), members[index]
-        read, near = partial(_read, alone, member), peaks.time[index, column]
-        found = batch_peaks.zoom(read, grid.times, near, batch.breaks(member))
-        peaks.value[index, column], peaks.time[index, column] = found
-    return peaks
+def _keep_if_as_high(peaks: Peaks, runs: list[int], closer: Peaks, rtol: float) -> None:
+    """Should the search miss a spike that an output caught, the output stands."""
+    least = peaks.value[runs] - 10 * rtol * np.abs(peaks.value[runs])
+    found = peaks.rough[runs] & (closer.value >= least)
+    peaks.value[runs] = np.where(found, closer.value, peaks.value[runs])
+    peaks.time[runs] = np.where(found, closer.time, peaks.time[runs])
 
 
-def _read(batch: Batch, member: Member, times: Array) -> Array:
-    """One series at `times`. The run goes to the usual end, on which its tolerances depend."""
-    solved = solve_members(batch, [member], np.append(times, batch.times[-1]))
-    return np.asarray(solved.values[0, 0, :-1])
+def _zoom_in(
+    batch: Batch, members: Sequence[Member], grid: Array, breaks: Breaks, peaks: Peaks
+) -> None:
+    """Replace the rough peaks, which are readings on `grid`."""
+    size = batch.most_at_once(batch_peaks.ZOOM_READINGS + 2 * len(breaks))
+    for column in np.flatnonzero(peaks.rough.any(axis=0)).tolist():
+        alone = batch._replace(series=(batch.series[column],))
+        for runs in _few_at_a_time(np.flatnonzero(peaks.rough[:, column]).tolist(), size):
+            read, near = partial(_read, alone, [members[k] for k in runs]), peaks.time[runs, column]
+            value, time = batch_peaks.zoom(read, grid, near, breaks, batch.options.rtol)
+            found = ~np.isnan(value)
+            places = np.array(runs)[found], column
+            peaks.value[places], peaks.time[places] = value[found], time[found]
+
+
+def _few_at_a_time(indices: list[int], size: int) -> Iterator[list[int]]:
+    return (indices[first : first + size] for first in range(0, len(indices), size))
+
+
+def _read(batch: Batch, members: Sequence[Member], runs: NDArray[np.intp], times: Array) -> Array:
+    """One series. Each run goes to the usual end, on which its tolerances depend."""
+    order = np.arange(len(runs))[:, None], times.argsort(axis=1, kind="stable")
+    to_the_end = np.hstack([times[order], np.full((len(runs), 1), batch.times[-1])])
+    values = np.empty_like(times)
+    values[order] = solve_members(batch, [members[k] for k in runs], to_the_end).values[:, 0, :-1]
+    return values

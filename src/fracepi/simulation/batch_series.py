@@ -22,7 +22,10 @@ class SeriesReader(NamedTuple):
     """One for each run, or one of columns for all."""
 
     def along(self, times: Array, rows: Array) -> dict[str, Array]:
-        """The solver's rows, given as [row, run, time], and the other names as [run, time]."""
+        """The solver's rows, given as [row, run, time], and the other names as [run, time].
+
+        `times` are the same for all, or have a row for each run.
+        """
         structure = self.structure
         series = dict(zip((*structure.states, *structure.counts), rows, strict=True))
         if others := [name for name in self.names if name not in series]:
@@ -30,18 +33,24 @@ class SeriesReader(NamedTuple):
             series.update(zip(others, self._observe(expressions, times, rows), strict=True))
         return series
 
-    def a_moment_after(self, after_jump: Array, moment: float) -> Array:
-        """[run, name], after a short step along the rates from y(0+), given as [row, run]."""
-        soon, start = np.array([moment]), after_jump[: len(self.structure.states), :, None]
-        with np.errstate(all="ignore"):
-            moved = start + soon * self._observe(self.structure.rates, soon, start)
-        counts = np.zeros((len(self.structure.counts), *start.shape[1:]))
-        series = self.along(soon, np.concatenate([moved, counts]))
+    def just_after(self, after_jump: Array, moment: float) -> Array:
+        """[run, name], after a step of `moment` along the rates from y(0+), given as [row, run]."""
+        soon, state = np.array([moment]), after_jump[: len(self.structure.states), :, None]
+        if moment:
+            with np.errstate(all="ignore"):
+                state = state + soon * self._observe(self.structure.rates, soon, state)
+        counts = np.zeros((len(self.structure.counts), *state.shape[1:]))
+        series = self.along(soon, np.concatenate([state, counts]))
         return np.hstack([series[name] for name in self.names])
 
     def _observe(self, expressions: Sequence[Expression], times: Array, rows: Array) -> Array:
         wanted = self.structure, expressions, definitions_read(self.structure, expressions)
-        if len(self.schedules) == 1:
+        if len(self.schedules) > 1:
+            runs = zip(self.schedules, np.broadcast_to(times, rows.shape[1:]), strict=True)
+            return np.stack([observe(*wanted, *run, rows[:, k]) for k, run in enumerate(runs)], 1)
+        if times.ndim == 1:
             return observe(*wanted, self.schedules[0], times, rows)
-        each = [observe(*wanted, own, times, rows[:, k]) for k, own in enumerate(self.schedules)]
-        return np.stack(each, axis=1)
+        observed = np.empty((len(expressions), *times.shape))
+        for stage in self.schedules[0]:
+            np.copyto(observed, observe(*wanted, [stage], times, rows), where=times >= stage[0])
+        return observed

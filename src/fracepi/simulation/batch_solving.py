@@ -26,10 +26,11 @@ from fracepi.solvers.methods import ADAPTIVE
 from fracepi.solvers.problem import Array
 
 _MOST_NUMBERS_AT_ONCE = 2_000_000
-_FIRST_MOMENT = 1e-8  # of the run's length
 
 Note = Failure | Mapping[str, str]
 """Why a member failed, or else its doubts by kind."""
+Breaks = tuple[float, ...]
+"""The times at which a member's solution may have a kink or a jump."""
 
 
 class Member(NamedTuple):
@@ -63,13 +64,6 @@ class Batch(NamedTuple):
         """Whether its runs can go to the engine many at a time."""
         return self.is_smooth(model) and isinstance(self.models[model].operator, Deterministic)
 
-    def breaks(self, member: Member) -> tuple[float, ...]:
-        """The times at which the member's solution may have a kink or a jump."""
-        setting, end = self.setting(member), float(self.times[-1])
-        span = span_of(compiled(self.models[member.model]._structure), setting, end)
-        ends = (until for _, until in pieces_of(setting.operator) if until < end)
-        return (*span.edges[1:-1], *ends)
-
     def most_at_once(self, times: int) -> int:
         """How many members to solve together, so that memory stays small."""
         width = len(self.models[0]._structure.states) + len(self.series)
@@ -77,7 +71,7 @@ class Batch(NamedTuple):
 
 
 class _Opening(NamedTuple):
-    """How the members that were solved together began."""
+    """How the members that were solved began."""
 
     reader: SeriesReader
     members: NDArray[np.intp] | slice
@@ -88,23 +82,27 @@ class Solved(NamedTuple):
     values: Array
     """[member, series, time], NaN for a failure."""
     notes: list[Note]
+    breaks: dict[int, Breaks]
+    """Of the members that have any, if their runs are smooth between them."""
     opening: _Opening | None = None
 
-    def falls_at_first(self, end: float) -> NDArray[np.bool_]:
-        """[member, series]: whether it is known to go down from its first value, at t = 0."""
-        falls = np.zeros(self.values.shape[:2], bool)
+    def just_after_start(self, moment: float = 0.0) -> Array:
+        """[member, series]: the value `moment` after the initial jump, or NaN if unknown."""
+        values = np.full(self.values.shape[:2], np.nan)
         if self.opening is not None:
             reader, members, after_jump = self.opening
-            soon = reader.a_moment_after(after_jump, _FIRST_MOMENT * end)
-            falls[members] = soon < self.values[members, :, 0]
-        return falls
+            values[members] = reader.just_after(after_jump, moment)
+        return values
 
 
 def solve_members(
     batch: Batch, members: Sequence[Member], times: Array, into: Array | None = None
 ) -> Solved:
-    """The members must share one model. Their values are written `into` that array, if given."""
-    values = np.empty((len(members), len(batch.series), len(times))) if into is None else into
+    """The members must share one model. Their values are written `into` that array, if given.
+
+    `times` are the same for all, or have a row for each member. Every row has the same end.
+    """
+    values = np.empty((len(members), len(batch.series), times.shape[-1])) if into is None else into
     solve = _together if batch.is_plain(members[0].model) else _one_by_one
     solved = solve(batch, members, times, values)
     values[[isinstance(note, Failure) for note in solved.notes]] = np.nan
@@ -113,41 +111,61 @@ def solve_members(
 
 def _one_by_one(batch: Batch, members: Sequence[Member], times: Array, values: Array) -> Solved:
     notes: list[Note] = []
+    after_jump = {}
     for index, member in enumerate(members):
         check_cancelled()
         try:
-            run = batch.run(member, times)
+            run = batch.run(member, times[index] if times.ndim > 1 else times)
         except FracepiError as error:
             notes.append(Failure.of(error))
         else:
             values[index] = [run[name] for name in batch.series]
             notes.append(run._doubts)
-    return Solved(values, notes)
+            after_jump[index] = run.stats.after_jump
+    if not (after_jump and batch.is_smooth(members[0].model)):
+        return Solved(values, notes, {})
+    settings = {index: batch.setting(members[index]) for index in after_jump}
+    structure = batch.models[members[0].model]._structure
+    code, end = compiled(structure), float(times.flat[-1])
+    breaks = {k: own for k, setting in settings.items() if (own := _breaks(code, setting, end))}
+    reader = SeriesReader(structure, batch.series, [each.schedule for each in settings.values()])
+    opening = _Opening(reader, np.array(list(settings)), np.array(list(after_jump.values())).T)
+    return Solved(values, notes, breaks, opening)
+
+
+def _breaks(code: Compiled, setting: Setting, end: float) -> Breaks:
+    ends = (until for _, until in pieces_of(setting.operator) if until < end)
+    return (*span_of(code, setting, end).edges[1:-1], *ends)
 
 
 def _together(batch: Batch, members: Sequence[Member], times: Array, values: Array) -> Solved:
     model, rows = batch.models[members[0].model], [member.values for member in members]
     structure, code = model._structure, compiled(model._structure)
-    refusals, problems, operators, schedules = pose_rows(
-        model, rows, float(times[-1]), batch.options
+    refusals, problems, operators, spans, schedules = pose_rows(
+        model, rows, float(times.flat[-1]), batch.options
     )
     if not problems:
-        return Solved(values, list(map(Failure.of, refusals.values())))
+        return Solved(values, list(map(Failure.of, refusals.values())), {})
+    posed = np.delete(np.arange(len(members)), list(refusals))
+    where = posed if refusals else slice(None)  # A slice is quicker to write to.
+    times = times[where] if times.ndim > 1 else times
     outcomes = integrate_many(code.system, problems, times, check_cancelled)
     notes = list(_notes_on(code, operators, outcomes))
     for index, error in refusals.items():
         notes.insert(index, Failure.of(error))
 
-    posed = np.delete(np.arange(len(members)), list(refusals))
-    where = posed if refusals else slice(None)  # A slice is quicker to write to.
     reader = SeriesReader(structure, batch.series, schedules)
     series = reader.along(times, outcomes.values[:, 0].transpose(1, 0, 2))
     for column, name in enumerate(batch.series):
         values[where, column] = series[name]
         if name not in structure.states:
-            for at in np.flatnonzero(~np.isfinite(series[name]).all(axis=1)):
-                notes[posed[at]] = _undefined(notes[posed[at]], name, times, series[name][at])
-    return Solved(values, notes, _Opening(reader, where, outcomes.after_jump().T))
+            missing = ~np.isfinite(series[name])
+            for at in np.flatnonzero(missing.any(axis=1)):
+                time = np.broadcast_to(times, missing.shape)[at, missing[at].argmax()]
+                notes[posed[at]] = _undefined(notes[posed[at]], name, time)
+    edges = zip(posed.tolist(), (span.edges for span in spans), strict=True)
+    breaks = {index: tuple(own[1:-1]) for index, own in edges if len(own) > 2}
+    return Solved(values, notes, breaks, _Opening(reader, where, outcomes.after_jump().T))
 
 
 def _notes_on(
@@ -165,9 +183,6 @@ def _notes_on(
         yield known[pattern]
 
 
-def _undefined(note: Note, name: str, times: Array, values: Array) -> Note:
-    message = (
-        f"{name} has no finite value at t = {times[~np.isfinite(values)][0]:g}; "
-        "look for a division by zero in it"
-    )
+def _undefined(note: Note, name: str, time: float) -> Note:
+    message = f"{name} has no finite value at t = {time:g}; look for a division by zero in it"
     return note if isinstance(note, Failure) else {**note, "undefined": message}

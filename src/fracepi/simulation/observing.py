@@ -24,10 +24,11 @@ def observe(
 ) -> Array:
     """[expression, ..., time], from `states` as [state, ..., time].
 
-    `definitions` are those that the expressions need, from `definitions_read`.
+    `definitions` are those that the expressions need, from `definitions_read`. Under a schedule
+    without changes, `times` may have a row for each run.
     """
     observed = np.empty((len(expressions), *states.shape[1:]))
-    cuts = [0, len(times)]
+    cuts = [0, times.shape[-1]]
     if len(schedule) > 1:
         cuts[1:1] = np.searchsorted(times, [start for start, _ in schedule[1:]]).tolist()
     for (_, constants), first, stop in zip(schedule, cuts, cuts[1:], strict=False):
@@ -35,7 +36,7 @@ def observe(
             continue
         values: dict[str, Any] = dict(zip(structure.constants, constants, strict=True))
         values.update(zip(structure.states, states[..., first:stop], strict=False))
-        values["t"] = times[first:stop]
+        values["t"] = times[..., first:stop]
         _define(structure.definitions, definitions, values)
         for row, expression in enumerate(expressions):
             observed[row, ..., first:stop] = evaluate(expression, values)

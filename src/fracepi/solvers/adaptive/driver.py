@@ -41,13 +41,15 @@ def integrate_many(
 ) -> Outcomes:
     """Solve problems with equally many cases in one stretch without the GIL.
 
+    `times` are the same for all, or have a row for each problem.
     `on_pause` is called several times a second, and may raise to abandon the work.
     """
     size, tracks, count = len(system.names), len(problems[0].cases), len(problems)
     times = np.ascontiguousarray(times, np.float64)
-    results = np.empty((count, tracks, size, len(times)))
-    output = times.ctypes.data, len(times), _address(results)
-    jobs, starts = pack_many(system, problems, output, results.strides[0])
+    results = np.empty((count, tracks, size, times.shape[-1]))
+    output = times.ctypes.data, times.shape[-1], _address(results)
+    strides = times.strides[0] if times.ndim > 1 else 0, results.strides[0]
+    jobs, starts = pack_many(system, problems, output, strides)
     workspace = acquire(size, tracks)
     memory = workspace.load(jobs)
 
