@@ -1,10 +1,12 @@
-"""10,000 runs of omicron-hospital over 200 days, on one core and on two."""
+"""10,000 runs of omicron-hospital over 200 days, and other sweeps, on one core and on two."""
 
 from __future__ import annotations
 
 import time
 import warnings
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +14,14 @@ import fracepi as fe
 from fracepi.simulation.jobs import usable_cores
 
 _GRID = {"beta3": np.linspace(0.4, 1.2, 100), "order": np.linspace(0.7, 1, 100)}
-_REPEATS = 25
+_REPEATS, _OTHER_REPEATS = 25, 7
 
 
-def _timed(model: fe.Model, workers: int) -> tuple[float, fe.Sweep]:
+def _timed(
+    model: fe.Model, workers: int, vary: Mapping[str, Any] = _GRID
+) -> tuple[float, fe.Sweep]:
     start = time.perf_counter()
-    sweep = fe.sweep(model, _GRID, until=200, workers=workers)
+    sweep = fe.sweep(model, vary, until=200, workers=workers)
     return time.perf_counter() - start, sweep
 
 
@@ -33,10 +37,25 @@ def _machine_speed_up() -> float:
     return seconds[0] / seconds[1]
 
 
+def _other_sweeps(hospital: fe.Model) -> None:
+    """Those that cost more than their runs: each peak is sought by solving again."""
+    lockdown = hospital.with_changes([{"at": "100*beta1", "beta3": "beta3/2"}])
+    pieces = hospital.with_operator(fe.Piecewise((fe.Classical(), 50), fe.AtanganaBaleanu(0.9)))
+    sharp = {"beta": np.linspace(0.3, 2, 100), "order": np.linspace(0.6, 1, 100)}
+    for label, model, vary in [
+        ("sir, with sharp peaks", fe.load("sir"), sharp),
+        ("a change on each run's own day", lockdown, {"beta1": np.linspace(0.1, 0.9, 2000)}),
+        ("two pieces", pieces, {"beta1": np.linspace(0.1, 0.9, 1000)}),
+    ]:
+        runs = len(_timed(model, 2, vary)[1])
+        pairs = [[_timed(model, n, vary)[0] for n in (1, 2)] for _ in range(_OTHER_REPEATS)]
+        one, two = np.median(pairs, axis=0)
+        print(f"{label}: {runs:,} runs in {one:.2f} s on one worker, {two:.2f} s on two")
+
+
 def main() -> None:
     model = fe.load("omicron-hospital")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", fe.FracepiWarning)
+    with warnings.catch_warnings(action="ignore", category=fe.FracepiWarning):
         _, sweep = _timed(model, 2)
         pairs, possible = [], []
         for _ in range(_REPEATS):
@@ -56,6 +75,8 @@ def main() -> None:
     start = time.perf_counter()
     size = len(sweep._csv())
     print(f"its long CSV: {size / 1e6:.0f} MB, formatted in {time.perf_counter() - start:.1f} s")
+    with warnings.catch_warnings(action="ignore", category=fe.FracepiWarning):
+        _other_sweeps(model)
 
 
 if __name__ == "__main__":

@@ -167,3 +167,19 @@ def test_runs_that_are_read_at_their_own_times_get_their_own_stage_of_a_level():
     a, b = np.geomspace(0.4, 30, 96), 0.3
     table = fe.sweep(model, {"a": a}, until=20000, every=1000).summary()
     np.testing.assert_allclose(table["peak:seen"], a * (b / a) ** (b / (a - b)), rtol=1e-6)
+
+
+def test_runs_with_their_own_breaks_are_searched_together():
+    growth = fe.Model(
+        parameters={"r": 0.2, "when": 10},
+        compartments={"X": 1},
+        equations={"X": "r*X"},
+        observables={"rate": "r*X"},
+    ).with_changes([{"at": "when", "r": -0.5}, {"at": 15, "r": "-abs(r)"}])
+    awkward = [1e-6, 15, 15 + 1e-9, 15 - 1e-9, 20 - 1e-8, 20 - 1e-7, 20, 25]
+    when = np.random.default_rng(0).permutation([*np.linspace(0.1, 19.9, 200), *awkward * 20])
+    table = fe.sweep(growth, {"when": when}, until=20).summary()
+    turn = np.minimum(when, 15)
+    np.testing.assert_allclose(table["peak:X"], np.exp(0.2 * turn), rtol=1e-6)
+    np.testing.assert_allclose(table["peak:rate"], 0.2 * np.exp(0.2 * turn), rtol=1e-6)
+    np.testing.assert_allclose(table["peak_time:X"], turn, atol=2e-6)

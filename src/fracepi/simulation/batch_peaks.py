@@ -46,6 +46,7 @@ class Peaks(NamedTuple):
 
 class Grid(NamedTuple):
     times: Array
+    """The same for all runs, or a row for each."""
     starts: Sequence[int] = (0,)
     """Where in `times` each stretch between breaks begins."""
 
@@ -63,20 +64,32 @@ def are_clear_of_the_start(times: Array, at: Array) -> NDArray[np.bool_]:
     return at > float(times[_GRADED_CELLS])
 
 
-def search_grid(outputs: Array, breaks: Sequence[float], rtol: float) -> Grid:
-    """Readings at least as dense as the outputs, and on both sides of each break."""
-    end = float(outputs[-1])
+def stretches_between(breaks: Sequence[float], end: float) -> list[tuple[float, float]]:
+    """The start and stop of each stretch that is long enough to be read."""
+    pairs = pairwise(sorted({0.0, *breaks, end}))
+    return [(start, stop) for start, stop in pairs if stop - start > _SHORTEST_STRETCH * stop]
+
+
+def cell_counts(outputs: Array, stretches: Array, rtol: float) -> list[int]:
+    """Enough cells in each of `stretches`, [run, stretch, 2], to be as dense as the outputs."""
     finer = max(1.0, DEFAULT_RTOL / rtol) ** (1 / (_STENCIL - 2))  # The error goes as cell^6.
-    cell = end / max(_FEWEST_CELLS * finer, len(outputs) - 1)
-    stretches = []
-    for start, stop in pairwise(sorted({0.0, *breaks, end})):
-        if stop - start > _SHORTEST_STRETCH * stop:
-            cells = max(2 * _GRADED_CELLS, math.ceil((stop - start) / cell))
-            even = np.linspace(start * (1 + _BESIDE), stop * (1 - _BESIDE), cells + 1)
-            graded = even[0] + (even[_GRADED_CELLS] - even[0]) * _GRADING
-            stretches.append(np.concatenate([even[:1], graded, even[_GRADED_CELLS:]]))
-    starts = np.cumsum([0, *map(len, stretches[:-1])]).tolist()
-    return Grid(np.concatenate(stretches), starts)
+    cell = outputs[-1] / max(_FEWEST_CELLS * finer, len(outputs) - 1)
+    longest = np.ptp(stretches, axis=2).max(axis=0)
+    return [max(2 * _GRADED_CELLS, math.ceil(length / cell)) for length in longest]
+
+
+def most_readings(cells: Sequence[int]) -> int:
+    return sum(cells) + len(cells) * len(_GRADING)
+
+
+def search_grid(stretches: Array, cells: Sequence[int]) -> Grid:
+    """Readings across each run's stretches, and on both sides of each break."""
+    parts = []
+    for (start, stop), count in zip(stretches.transpose(1, 2, 0), cells, strict=True):
+        even = np.linspace(start * (1 + _BESIDE), stop * (1 - _BESIDE), count + 1, axis=1)
+        first, beyond = even[:, :1], even[:, _GRADED_CELLS:]
+        parts.append(np.hstack([first, first + (beyond[:, :1] - first) * _GRADING, beyond]))
+    return Grid(np.hstack(parts), np.cumsum([0, *(part.shape[1] for part in parts[:-1])]).tolist())
 
 
 def highest_readings(times: Array, values: Array) -> Peaks:
@@ -86,12 +99,14 @@ def highest_readings(times: Array, values: Array) -> Peaks:
 
 def _at(times: Array, values: Array, best: NDArray[np.intp]) -> Peaks:
     value = np.take_along_axis(values, best[..., None], -1)[..., 0]
-    return Peaks(value, np.where(np.isnan(value), np.nan, times[best]), np.zeros(best.shape, bool))
+    time = np.take_along_axis(np.atleast_2d(times), best, -1)
+    return Peaks(value, np.where(np.isnan(value), np.nan, time), np.zeros(best.shape, bool))
 
 
 def interpolated_peaks(grid: Grid, values: Array, rtol: float) -> Peaks:
     """The peaks of `values`, [run, series, reading]. No polynomial spans a break."""
-    times, edges = grid.times, np.array([*grid.starts, len(grid.times)])
+    times = np.broadcast_to(grid.times, values.shape[::2])
+    edges = np.array([*grid.starts, times.shape[1]])
     best = values.argmax(axis=-1)
     peaks = _at(times, values, best)
     stretch = np.searchsorted(edges, best, side="right")
@@ -101,10 +116,11 @@ def interpolated_peaks(grid: Grid, values: Array, rtol: float) -> Peaks:
         start, stop = edges[stretch - 1], edges[stretch]
         first = np.clip(centre - (_STENCIL - 1) // 2, start, stop - _STENCIL)
         stencil = first + np.arange(_STENCIL)[:, None]
-        low, high = times[centre - 1], times[np.minimum(centre + 1, stop - 1)]
-        readings, highest = values[runs, series, stencil], peaks.value[runs, series]
+        low, high = times[runs, centre - 1], times[runs, np.minimum(centre + 1, stop - 1)]
+        nodes, readings = times[runs, stencil], values[runs, series, stencil]
+        highest = peaks.value[runs, series]
         with np.errstate(all="ignore"):
-            value, time, error = _summit(times[stencil], readings, times[centre], low, high)
+            value, time, error = _summit(nodes, readings, times[runs, centre], low, high)
         # In the first cell the solution may jump, or rise as a power of t.
         trusted = (error <= rtol * np.abs(highest)) & (centre > start + 1)
         better = trusted & (value > highest)
@@ -145,14 +161,16 @@ def _newton_form(nodes: Array, differences: Array, time: Array) -> tuple[Array, 
     return value, slope, bend
 
 
-def zoom(
-    read: Read, grid: Array, near: Array, breaks: Sequence[float], rtol: float
-) -> tuple[Array, Array]:
-    """For each run, the peak and its time, within a cell of its reading at `near`."""
+def zoom(read: Read, grid: Array, near: Array, breaks: Array, rtol: float) -> tuple[Array, Array]:
+    """For each run, the peak and its time, within a cell of its reading at `near`.
+
+    `grid` and `breaks` have a row for each run.
+    """
     # The state may jump at a break, so it is read on both sides.
-    corners = np.append(np.outer(breaks, [1 - _BESIDE, 1 + _BESIDE]), _JUST_AFTER_ZERO)
+    first = np.full((len(near), 1), _JUST_AFTER_ZERO)
+    corners = np.hstack([first, breaks * (1 - _BESIDE), breaks * (1 + _BESIDE)])
     value, time, runs = np.empty(len(near)), near.copy(), np.arange(len(near))
-    low, high = _neighbours(grid[None], near)
+    low, high = _neighbours(grid, near)
     for _ in range(_ZOOMS):
         inside = (low <= corners) & (corners <= high)
         spread, best = np.minimum(low + (high - low) * _ZOOM, high), time[runs, None]
@@ -165,10 +183,10 @@ def zoom(
         smooth = ~(fitted.rough[:, 0] | inside.any(axis=1)) & (fitted.value[:, 0] >= value[runs])
         value[runs[smooth]] = fitted.value[smooth, 0]
         time[runs[smooth]] = np.minimum(low + (high - low) * fitted.time, high)[smooth, 0]
-        going_on = ~(smooth | np.isin(time[runs], corners))
+        going_on = ~(smooth | (time[runs, None] == corners).any(axis=1))
         if not going_on.any():
             break
-        runs = runs[going_on]
+        runs, corners = runs[going_on], corners[going_on]
         low, high = _neighbours(times[going_on], time[runs])
     return value, time
 
@@ -181,10 +199,10 @@ def _neighbours(times: Array, at: Array) -> tuple[Array, Array]:
     return before.max(axis=1, keepdims=True), after.min(axis=1, keepdims=True)
 
 
-def snap_to_breaks(times: Array, breaks: Sequence[float]) -> None:
-    """A peak that was read just beside a break is at the break."""
-    for at in breaks:
-        times[np.abs(times - at) <= 2 * _BESIDE * at + _JUST_AFTER_ZERO] = at
+def snap_to_breaks(times: Array, breaks: Array, end: float) -> None:
+    """A peak that was read just beside a break is at the break. Both have a row for each run."""
+    for at in (0.0, *breaks.T[..., None], end):
+        np.copyto(times, at, where=np.abs(times - at) <= 2 * _BESIDE * at + _JUST_AFTER_ZERO)
 
 
 def are_level(values: Array, among: NDArray[np.bool_], rtol: float) -> NDArray[np.bool_]:

@@ -9,11 +9,11 @@ import numpy as np
 
 from fracepi.errors import FracepiError
 from fracepi.model.model import Model
-from fracepi.model.setting import Schedule, resolve
+from fracepi.model.setting import resolve
 from fracepi.model.setting_table import SettingTable, resolve_table
 from fracepi.operators import Deterministic
 from fracepi.simulation.compiled import Compiled, compiled
-from fracepi.simulation.observing import stacked
+from fracepi.simulation.observing import Stages
 from fracepi.simulation.posing import accuracy_of, pose
 from fracepi.simulation.simulate import Options
 from fracepi.solvers.problem import Family, Problem, Span
@@ -25,8 +25,7 @@ class Posed(NamedTuple):
     problems: Sequence[Problem]
     operators: list[Deterministic]
     spans: list[Span]
-    schedules: list[Schedule]
-    """One schedule of columns for all the rows if their changes coincide, else one each."""
+    stages: Stages
 
 
 def pose_rows(
@@ -45,12 +44,9 @@ def pose_rows(
             schedules.append(setting.schedule)
         except FracepiError as error:
             refusals[number] = error
-    together = stacked(schedules) if schedules else None
     operators = [problem.cases[0].operator for problem in problems]
     spans = [problem.span for problem in problems]
-    return Posed(
-        refusals, problems, operators, spans, schedules if together is None else [together]
-    )
+    return Posed(refusals, problems, operators, spans, Stages.of(schedules))
 
 
 def _as_a_family(code: Compiled, table: SettingTable, end: float, options: Options) -> Posed:
@@ -62,4 +58,5 @@ def _as_a_family(code: Compiled, table: SettingTable, end: float, options: Optio
         atol[number] = accuracy_of(code, own, end, options.rtol, options.atol).atol
     family = Family(span, accuracy, operators, choices, initial, constants, atol)
     each = [operators[choice] for choice in choices.tolist()]
-    return Posed({}, family, each, [span] * len(each), [[(0.0, list(constants.T[..., None]))]])
+    stages = Stages(np.zeros((len(each), 1)), constants[:, None])
+    return Posed({}, family, each, [span] * len(each), stages)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,29 +57,42 @@ def _from_dense_outputs(
 
     # Elsewhere, a search grid would show nothing that the outputs do not.
     clear = rough & ~unseen & batch_peaks.are_clear_of_the_start(times, peaks.time)
-    _zoom_in(batch, members, times, (), peaks._replace(rough=clear))
+    grid = np.broadcast_to(times, (len(members), len(times)))
+    _zoom_in(batch, members, grid, np.empty((len(members), 0)), peaks._replace(rough=clear))
     return peaks._replace(rough=rough & ~clear)
 
 
 def _search_again(
     batch: Batch, members: Sequence[Member], breaks_of: Mapping[int, Breaks], peaks: Peaks
 ) -> None:
-    """Replace the rough peaks. Members with the same breaks share a grid."""
-    times, rtol = batch.times, batch.options.rtol
-    by_breaks: dict[Breaks, list[int]] = {}
+    """Replace the rough peaks. Members with equally many breaks are solved together."""
+    end, rtol = float(batch.times[-1]), batch.options.rtol
+    stretches_of = cache(partial(batch_peaks.stretches_between, end=end))
+    alike: dict[tuple[int, int], list[int]] = {}
     for index in np.flatnonzero(peaks.rough.any(axis=1)).tolist():
-        by_breaks.setdefault(breaks_of.get(index, ()), []).append(index)
-    for breaks, indices in by_breaks.items():
-        grid = batch_peaks.search_grid(times, breaks, rtol)
-        for again in _few_at_a_time(indices, batch.most_at_once(len(grid.times))):
-            chosen = [members[k] for k in again]
-            readings = solve_members(batch, chosen, grid.times).values
-            closer = batch_peaks.interpolated_peaks(grid, readings, rtol)
-            rough = closer.rough & peaks.rough[again]
-            rough &= ~batch_peaks.are_level(readings, rough, rtol)
-            _zoom_in(batch, chosen, grid.times, breaks, closer._replace(rough=rough))
-            batch_peaks.snap_to_breaks(closer.time, (0.0, *breaks, float(times[-1])))
-            _keep_if_as_high(peaks, again, closer, rtol)
+        own = breaks_of.get(index, ())
+        alike.setdefault((len(own), len(stretches_of(own))), []).append(index)
+    for group in alike.values():
+        breaks = [breaks_of.get(index, ()) for index in group]
+        stretches = np.array(list(map(stretches_of, breaks)))
+        cells = batch_peaks.cell_counts(batch.times, stretches, rtol)
+        for part in _slices(len(group), batch.most_at_once(batch_peaks.most_readings(cells))):
+            runs, grid = group[part], batch_peaks.search_grid(stretches[part], cells)
+            chosen = [members[k] for k in runs]
+            closer = _peaks_on_grid(batch, chosen, grid, np.array(breaks[part]), peaks.rough[runs])
+            _keep_if_as_high(peaks, runs, closer, rtol)
+
+
+def _peaks_on_grid(
+    batch: Batch, members: Sequence[Member], grid: Grid, breaks: Array, wanted: NDArray[np.bool_]
+) -> Peaks:
+    readings, rtol = solve_members(batch, members, grid.times).values, batch.options.rtol
+    peaks = batch_peaks.interpolated_peaks(grid, readings, rtol)
+    rough = peaks.rough & wanted
+    rough &= ~batch_peaks.are_level(readings, rough, rtol)
+    _zoom_in(batch, members, grid.times, breaks, peaks._replace(rough=rough))
+    batch_peaks.snap_to_breaks(peaks.time, breaks, float(batch.times[-1]))
+    return peaks
 
 
 def _keep_if_as_high(peaks: Peaks, runs: list[int], closer: Peaks, rtol: float) -> None:
@@ -91,22 +104,23 @@ def _keep_if_as_high(peaks: Peaks, runs: list[int], closer: Peaks, rtol: float) 
 
 
 def _zoom_in(
-    batch: Batch, members: Sequence[Member], grid: Array, breaks: Breaks, peaks: Peaks
+    batch: Batch, members: Sequence[Member], grid: Array, breaks: Array, peaks: Peaks
 ) -> None:
-    """Replace the rough peaks, which are readings on `grid`."""
-    size = batch.most_at_once(batch_peaks.ZOOM_READINGS + 2 * len(breaks))
+    """Replace the rough peaks, which are readings on `grid`. Each array has a row for each run."""
+    size = batch.most_at_once(batch_peaks.ZOOM_READINGS + 2 * breaks.shape[1])
     for column in np.flatnonzero(peaks.rough.any(axis=0)).tolist():
-        alone = batch._replace(series=(batch.series[column],))
-        for runs in _few_at_a_time(np.flatnonzero(peaks.rough[:, column]).tolist(), size):
+        alone, rough = batch._replace(series=(batch.series[column],)), peaks.rough[:, column]
+        for part in _slices(int(rough.sum()), size):
+            runs = np.flatnonzero(rough)[part]
             read, near = partial(_read, alone, [members[k] for k in runs]), peaks.time[runs, column]
-            value, time = batch_peaks.zoom(read, grid, near, breaks, batch.options.rtol)
+            value, time = batch_peaks.zoom(read, grid[runs], near, breaks[runs], batch.options.rtol)
             found = ~np.isnan(value)
-            places = np.array(runs)[found], column
+            places = runs[found], column
             peaks.value[places], peaks.time[places] = value[found], time[found]
 
 
-def _few_at_a_time(indices: list[int], size: int) -> Iterator[list[int]]:
-    return (indices[first : first + size] for first in range(0, len(indices), size))
+def _slices(count: int, size: int) -> Iterator[slice]:
+    return (slice(first, first + size) for first in range(0, count, size))
 
 
 def _read(batch: Batch, members: Sequence[Member], runs: NDArray[np.intp], times: Array) -> Array:

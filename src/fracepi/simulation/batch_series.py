@@ -9,17 +9,15 @@ import numpy as np
 
 from fracepi.model.codegen_tape import definitions_read
 from fracepi.model.expression import Expression, Symbol
-from fracepi.model.setting import Schedule
 from fracepi.model.structure import Structure
-from fracepi.simulation.observing import observe
+from fracepi.simulation.observing import Stages, observe
 from fracepi.solvers.problem import Array
 
 
 class SeriesReader(NamedTuple):
     structure: Structure
     names: Sequence[str]
-    schedules: list[Schedule]
-    """One for each run, or one of columns for all."""
+    stages: Stages
 
     def along(self, times: Array, rows: Array) -> dict[str, Array]:
         """The solver's rows, given as [row, run, time], and the other names as [run, time].
@@ -44,13 +42,5 @@ class SeriesReader(NamedTuple):
         return np.hstack([series[name] for name in self.names])
 
     def _observe(self, expressions: Sequence[Expression], times: Array, rows: Array) -> Array:
-        wanted = self.structure, expressions, definitions_read(self.structure, expressions)
-        if len(self.schedules) > 1:
-            runs = zip(self.schedules, np.broadcast_to(times, rows.shape[1:]), strict=True)
-            return np.stack([observe(*wanted, *run, rows[:, k]) for k, run in enumerate(runs)], 1)
-        if times.ndim == 1:
-            return observe(*wanted, self.schedules[0], times, rows)
-        observed = np.empty((len(expressions), *times.shape))
-        for stage in self.schedules[0]:
-            np.copyto(observed, observe(*wanted, [stage], times, rows), where=times >= stage[0])
-        return observed
+        definitions, schedule = definitions_read(self.structure, expressions), self.stages.at(times)
+        return observe(self.structure, expressions, definitions, schedule, times, rows)

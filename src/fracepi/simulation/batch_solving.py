@@ -17,6 +17,7 @@ from fracepi.simulation.batch_series import SeriesReader
 from fracepi.simulation.compiled import Compiled, compiled
 from fracepi.simulation.doubts import doubt_patterns, run_doubts
 from fracepi.simulation.jobs import Failure, check_cancelled
+from fracepi.simulation.observing import Stages
 from fracepi.simulation.posing import span_of
 from fracepi.simulation.run import Run
 from fracepi.simulation.simulate import Options, run_quietly
@@ -100,7 +101,7 @@ def solve_members(
 ) -> Solved:
     """The members must share one model. Their values are written `into` that array, if given.
 
-    `times` are the same for all, or have a row for each member. Every row has the same end.
+    `times` are the same for all, or have a row for each member.
     """
     values = np.empty((len(members), len(batch.series), times.shape[-1])) if into is None else into
     solve = _together if batch.is_plain(members[0].model) else _one_by_one
@@ -126,9 +127,10 @@ def _one_by_one(batch: Batch, members: Sequence[Member], times: Array, values: A
         return Solved(values, notes, {})
     settings = {index: batch.setting(members[index]) for index in after_jump}
     structure = batch.models[members[0].model]._structure
-    code, end = compiled(structure), float(times.flat[-1])
+    code, end = compiled(structure), float(times[..., -1].max())
     breaks = {k: own for k, setting in settings.items() if (own := _breaks(code, setting, end))}
-    reader = SeriesReader(structure, batch.series, [each.schedule for each in settings.values()])
+    stages = Stages.of([setting.schedule for setting in settings.values()])
+    reader = SeriesReader(structure, batch.series, stages)
     opening = _Opening(reader, np.array(list(settings)), np.array(list(after_jump.values())).T)
     return Solved(values, notes, breaks, opening)
 
@@ -141,8 +143,8 @@ def _breaks(code: Compiled, setting: Setting, end: float) -> Breaks:
 def _together(batch: Batch, members: Sequence[Member], times: Array, values: Array) -> Solved:
     model, rows = batch.models[members[0].model], [member.values for member in members]
     structure, code = model._structure, compiled(model._structure)
-    refusals, problems, operators, spans, schedules = pose_rows(
-        model, rows, float(times.flat[-1]), batch.options
+    refusals, problems, operators, spans, stages = pose_rows(
+        model, rows, float(times[..., -1].max()), batch.options
     )
     if not problems:
         return Solved(values, list(map(Failure.of, refusals.values())), {})
@@ -154,7 +156,7 @@ def _together(batch: Batch, members: Sequence[Member], times: Array, values: Arr
     for index, error in refusals.items():
         notes.insert(index, Failure.of(error))
 
-    reader = SeriesReader(structure, batch.series, schedules)
+    reader = SeriesReader(structure, batch.series, stages)
     series = reader.along(times, outcomes.values[:, 0].transpose(1, 0, 2))
     for column, name in enumerate(batch.series):
         values[where, column] = series[name]

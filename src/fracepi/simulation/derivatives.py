@@ -9,7 +9,7 @@ import numpy as np
 from fracepi.model.model import Model
 from fracepi.model.setting import Setting
 from fracepi.simulation.compiled import Compiled, compiled
-from fracepi.simulation.observing import stacked
+from fracepi.simulation.observing import Stages
 from fracepi.simulation.posing import case_of, pose, span_of, with_levels
 from fracepi.solvers.adaptive.driver import integrate
 from fracepi.solvers.checks import TIGHTEST_RTOL
@@ -55,12 +55,9 @@ def solve_with_neighbours(
         solved = np.array([solved[0], *others])
     if not (levels and structure.levels):
         return solved
-    settings = [base, *neighbours]
-    if schedule := stacked([setting.schedule for setting in settings]):
-        together = base._replace(schedule=schedule)
-        return with_levels(structure, code, together, times, solved.swapaxes(0, 1)).swapaxes(0, 1)
-    each = zip(settings, solved, strict=True)
-    return np.array([with_levels(structure, code, near, times, rows) for near, rows in each])
+    stages = Stages.of([setting.schedule for setting in (base, *neighbours)])
+    together = base._replace(schedule=stages.at(times))
+    return with_levels(structure, code, together, times, solved.swapaxes(0, 1)).swapaxes(0, 1)
 
 
 def _difference(code: Compiled, base: Setting, neighbour: Setting, times: Array) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,32 @@ from fracepi.model.expression import Expression
 from fracepi.model.setting import Schedule
 from fracepi.model.structure import Structure
 from fracepi.solvers.problem import Array
+
+
+class Stages(NamedTuple):
+    """The schedules of many runs. One with fewer stages repeats its last."""
+
+    starts: Array  # [run, stage]
+    constants: Array  # [run, stage, constant]
+
+    @staticmethod
+    def of(schedules: Sequence[Schedule]) -> Stages:
+        most = max(map(len, schedules), default=0)
+        padded = [own + own[-1:] * (most - len(own)) for own in schedules]
+        return Stages(*(np.array([[stage[k] for stage in own] for own in padded]) for k in (0, 1)))
+
+    def at(self, times: Array) -> Schedule:
+        """One stage whose constants are arrays, so that one pass observes all the runs.
+
+        `times` are the same for all, or have a row for each run.
+        """
+        constants = list(self.constants[:, 0].T[..., None])
+        changing = np.flatnonzero((self.constants[:, 1:] != self.constants[:, :1]).any(axis=(0, 1)))
+        if changing.size:
+            stage: Any = sum(times >= start[:, None] for start in self.starts.T[1:])
+            for slot in changing:
+                constants[slot] = np.take_along_axis(self.constants[..., slot], stage, axis=1)
+        return [(0.0, constants)]
 
 
 def observe(
@@ -24,8 +50,7 @@ def observe(
 ) -> Array:
     """[expression, ..., time], from `states` as [state, ..., time].
 
-    `definitions` are those that the expressions need, from `definitions_read`. Under a schedule
-    without changes, `times` may have a row for each run.
+    `definitions` are those that the expressions need, from `definitions_read`.
     """
     observed = np.empty((len(expressions), *states.shape[1:]))
     cuts = [0, times.shape[-1]]
@@ -41,18 +66,6 @@ def observe(
         for row, expression in enumerate(expressions):
             observed[row, ..., first:stop] = evaluate(expression, values)
     return observed
-
-
-def stacked(schedules: Sequence[Schedule]) -> Schedule | None:
-    """One schedule whose constants are columns, so that one pass observes the runs of all.
-
-    `None` if their changes do not coincide.
-    """
-    starts = {tuple([time for time, _ in schedule]) for schedule in schedules}
-    if len(starts) > 1:
-        return None
-    stages = np.array([[constants for _, constants in schedule] for schedule in schedules])
-    return list(zip(starts.pop(), map(list, stages.transpose(1, 2, 0)[..., None]), strict=True))
 
 
 def _define(known: Mapping[str, Expression], names: Sequence[str], values: dict[str, Any]) -> None:
