@@ -89,12 +89,12 @@ def adjust(plan: OperatorPlan, table: Table, layout: Layout) -> OperatorPlan:
 def with_order(operator: Operator, order: float | None, fractal: float | None) -> Operator:
     """The operator with a new order or fractal dimension, and all else as it was."""
     if isinstance(operator, Deterministic):
-        return _recent_same_kind(operator, order, fractal)
+        return recent_same_kind(operator, order, fractal)
     settings = {"order": order, "fractal": fractal}
     return _adjusted(operator, None, {k: v for k, v in settings.items() if v is not None})
 
 
-def same_kind(operator: Deterministic, order: Any, fractal: Any) -> Deterministic:
+def _same_kind(operator: Deterministic, order: Any, fractal: Any) -> Deterministic:
     order = operator.order if order is None else order
     fractal = operator.fractal if fractal is None else fractal
     if isinstance(operator, NonSingular):
@@ -111,13 +111,13 @@ def same_kind(operator: Deterministic, order: Any, fractal: Any) -> Deterministi
 
 
 # A sweep meets the same few orders many times.
-_recent_same_kind = lru_cache(maxsize=256)(same_kind)
+recent_same_kind = lru_cache(maxsize=256)(_same_kind)
 
 
 def with_each_state(operator: Deterministic, orders: list[float], nus: list[float]) -> Operator:
     """The operator with these per state. Equal values collapse to one number."""
     order, fractal = (each[0] if len(set(each)) == 1 else tuple(each) for each in (orders, nus))
-    return same_kind(operator, order, fractal)
+    return _same_kind(operator, order, fractal)
 
 
 def _formulas(table: Table, key: str, layout: Layout) -> Mapping[str, Formula]:

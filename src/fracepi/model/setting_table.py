@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracepi.errors import InputError
-from fracepi.model.operator_plan import same_kind
+from fracepi.model.operator_plan import recent_same_kind
 from fracepi.model.setting import Setting, resolve, steady_operator
 from fracepi.model.sheet import Sheet
 from fracepi.operators import Deterministic
@@ -55,7 +55,7 @@ def resolve_table(model: Model, rows: Sequence[Mapping[str, Any]]) -> SettingTab
     choices = np.array([numbers.setdefault(pair, len(numbers)) for pair in pairs])
     try:
         first = resolve(model, None, rows[0])
-        operators = [same_kind(base, *pair) for pair in numbers]
+        operators = [recent_same_kind(base, *pair) for pair in numbers]
     except InputError:
         return None
     cells = _cells(sheet, {layout.slots[name]: column for name, column in columns.items()})

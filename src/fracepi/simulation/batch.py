@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import groupby
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -37,13 +38,20 @@ class Troubles:
     first_doubts: dict[str, tuple[int, str]] = field(default_factory=dict)
     doubt_counts: Counter[str] = field(default_factory=Counter)
 
-    def note(self, number: int, note: Note) -> None:
+    def note(self, number: int, note: Note, members: int = 1) -> None:
         if isinstance(note, Failure):
-            self.failures[number] = note
+            self.failures |= dict.fromkeys(range(number, number + members), note)
             return
         for kind, message in note.items():
             self.first_doubts.setdefault(kind, (number, message))
-            self.doubt_counts[kind] += 1
+            self.doubt_counts[kind] += members
+
+    def note_all(self, first: int, notes: Sequence[Note]) -> None:
+        """The notes of members in a row, many of whom share one."""
+        for _, group in groupby(notes, id):
+            note, *others = group
+            self.note(first, note, 1 + len(others))
+            first += 1 + len(others)
 
     def extend(self, later: Troubles) -> None:
         self.failures |= later.failures
@@ -117,7 +125,7 @@ def run_batch(
         for place, part in zip(places, parts, strict=True):
             if isinstance(part, Failure):
                 whole.values[place] = whole.measures[place] = np.nan
-                whole.troubles.failures |= dict.fromkeys(range(len(members))[place], part)
+                whole.troubles.note(place.start, part, len(whole.measures[place]))
             else:
                 if not in_place:
                     whole.values[place] = part.values
@@ -156,8 +164,7 @@ def _run_chunk(batch: Batch, keep: Keep, chunk: _Chunk) -> Results:
         measures[indices] = _measures(batch, keep, alike, solved)
         notes.update(zip(indices, solved.notes, strict=True))
     troubles = Troubles()
-    for index in range(len(notes)):
-        troubles.note(chunk.first + index, notes[index])
+    troubles.note_all(chunk.first, [notes[index] for index in range(len(notes))])
     return Results(values if keep == "trajectories" else np.empty((*shape, 0)), measures, troubles)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracepi.errors import FracepiError
 from fracepi.model.model import Model
@@ -24,6 +25,7 @@ class Posed(NamedTuple):
     """By the number of the row. The other fields leave these rows out."""
     problems: Sequence[Problem]
     operators: list[Deterministic]
+    choices: NDArray[np.intp]  # of each problem's operator
     spans: list[Span]
     stages: Stages
 
@@ -46,7 +48,9 @@ def pose_rows(
             refusals[number] = error
     operators = [problem.cases[0].operator for problem in problems]
     spans = [problem.span for problem in problems]
-    return Posed(refusals, problems, operators, spans, Stages.of(schedules))
+    return Posed(
+        refusals, problems, operators, np.arange(len(problems)), spans, Stages.of(schedules)
+    )
 
 
 def _as_a_family(code: Compiled, table: SettingTable, end: float, options: Options) -> Posed:
@@ -57,6 +61,5 @@ def _as_a_family(code: Compiled, table: SettingTable, end: float, options: Optio
         own = first._replace(initial=initial[number].tolist())
         atol[number] = accuracy_of(code, own, end, options.rtol, options.atol).atol
     family = Family(span, accuracy, operators, choices, initial, constants, atol)
-    each = [operators[choice] for choice in choices.tolist()]
-    stages = Stages(np.zeros((len(each), 1)), constants[:, None])
-    return Posed({}, family, each, [span] * len(each), stages)
+    stages = Stages(np.zeros((len(family), 1)), constants[:, None])
+    return Posed({}, family, operators, choices, [span] * len(family), stages)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -143,7 +143,7 @@ def _breaks(code: Compiled, setting: Setting, end: float) -> Breaks:
 def _together(batch: Batch, members: Sequence[Member], times: Array, values: Array) -> Solved:
     model, rows = batch.models[members[0].model], [member.values for member in members]
     structure, code = model._structure, compiled(model._structure)
-    refusals, problems, operators, spans, stages = pose_rows(
+    refusals, problems, operators, choices, spans, stages = pose_rows(
         model, rows, float(times[..., -1].max()), batch.options
     )
     if not problems:
@@ -152,7 +152,7 @@ def _together(batch: Batch, members: Sequence[Member], times: Array, values: Arr
     where = posed if refusals else slice(None)  # A slice is quicker to write to.
     times = times[where] if times.ndim > 1 else times
     outcomes = integrate_many(code.system, problems, times, check_cancelled)
-    notes = list(_notes_on(code, operators, outcomes))
+    notes = _notes_on(code, operators, choices, outcomes)
     for index, error in refusals.items():
         notes.insert(index, Failure.of(error))
 
@@ -171,18 +171,24 @@ def _together(batch: Batch, members: Sequence[Member], times: Array, values: Arr
 
 
 def _notes_on(
-    code: Compiled, operators: Sequence[Deterministic], outcomes: Outcomes
-) -> Iterator[Note]:
+    code: Compiled,
+    operators: Sequence[Deterministic],
+    choices: NDArray[np.intp],
+    outcomes: Outcomes,
+) -> list[Note]:
     """Only the first message of each kind is ever shown, so like members share the first one's."""
-    known: dict[object, Note] = {}
-    for index, pattern in enumerate(doubt_patterns(code, operators, outcomes)):
-        if pattern not in known or index in outcomes.failures:
-            outcome = outcomes[index]
-            if isinstance(outcome, FracepiError):
-                yield Failure.of(outcome)
-                continue
-            known[pattern] = run_doubts(code, operators[index], outcome)
-        yield known[pattern]
+
+    def note_on(index: int) -> Note:
+        outcome = outcomes[index]
+        if isinstance(outcome, FracepiError):
+            return Failure.of(outcome)
+        return run_doubts(code, operators[choices[index]], outcome)
+
+    patterns: list[object] = [*doubt_patterns(code, operators, choices, outcomes)]
+    for index in outcomes.failures:
+        patterns[index] = index
+    notes = {pattern: note_on(patterns.index(pattern)) for pattern in set(patterns)}
+    return [notes[pattern] for pattern in patterns]
 
 
 def _undefined(note: Note, name: str, time: float) -> Note:

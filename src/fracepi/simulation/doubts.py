@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracepi.operators import Deterministic, Operator, pieces_of
 from fracepi.simulation.compiled import Compiled
@@ -27,17 +28,23 @@ def run_doubts(code: Compiled, operator: Operator, outcome: Outcome) -> dict[str
 
 
 def doubt_patterns(
-    code: Compiled, operators: Sequence[Deterministic], outcomes: Outcomes
-) -> Iterator[Hashable]:
-    """Equal for the runs of a batch in which `run_doubts` finds the same kinds of doubt."""
+    code: Compiled,
+    operators: Sequence[Deterministic],
+    choices: NDArray[np.intp],
+    outcomes: Outcomes,
+) -> list[bytes]:
+    """Equal for the runs of a batch in which `run_doubts` finds the same kinds of doubt.
+
+    `choices` gives each run's place in `operators`.
+    """
     values, states = outcomes.values[:, 0], len(code.system.names) - code.system.tallies
     with np.errstate(all="ignore"):
-        populations = np.maximum(
-            outcomes.after_jump()[:, :states].sum(1), values[:, :states, -1].sum(1)
-        )
-        above = (values[:, states:].sum(2) > populations[:, None]).any(1).tolist()
-    for seen, operator, count in zip(outcomes.doubt_patterns(), operators, above, strict=True):
-        yield seen, _differs_by_state(operator) and operator, count and operator.order != 1
+        first, last = outcomes.after_jump()[:, :states].sum(1), values[:, :states, -1].sum(1)
+        above = (values[:, states:].sum(2) > np.maximum(first, last)[:, None]).any(1)
+    mixed = np.array([_differs_by_state(op) and bool(_mixed_orders(code, op)) for op in operators])
+    fractional = np.array([operator.order != 1 for operator in operators])
+    rows = np.column_stack([outcomes.doubt_patterns(), mixed[choices], above & fractional[choices]])
+    return list(np.ascontiguousarray(rows).view(f"V{rows.shape[1]}")[:, 0].tolist())
 
 
 def _seen_by_the_solver(code: Compiled, outcome: Outcome) -> dict[str, str]:

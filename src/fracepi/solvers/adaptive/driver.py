@@ -56,8 +56,8 @@ def integrate_many(
     failures: dict[int, NumericalError] = {}
     command = layout.BEGIN
     while _advance(workspace, system, command, on_pause) != layout.FINISHED:
-        index = starts.index(workspace.position())
-        report, lead = read_report(memory, starts[index]), problems[index].cases[0]
+        index = int(starts.searchsorted(start := workspace.position()))
+        report, lead = read_report(memory, start), problems[index].cases[0]
         failures[index] = explain_failure(report, workspace.arrays, system, lead)
         command = layout.SKIP
     outcomes = Outcomes(bytes(memory[: len(jobs)]), starts, problems, results, failures)

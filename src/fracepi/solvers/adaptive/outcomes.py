@@ -7,6 +7,7 @@ import struct
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracepi.errors import NumericalError
 from fracepi.solvers.adaptive import layout
@@ -24,7 +25,7 @@ class Outcomes:
     def __init__(
         self,
         jobs: bytes,
-        starts: Sequence[int],
+        starts: NDArray[np.intp],
         problems: Sequence[Problem],
         values: Array,
         failures: Mapping[int, NumericalError],
@@ -35,7 +36,7 @@ class Outcomes:
 
     def __getitem__(self, index: int) -> Outcome | NumericalError:
         return self.failures.get(index) or read_outcome(
-            self._jobs, self._starts[index], self._problems[index], self.values[index]
+            self._jobs, int(self._starts[index]), self._problems[index], self.values[index]
         )
 
     def __iter__(self) -> Iterator[Outcome | NumericalError]:
@@ -45,18 +46,17 @@ class Outcomes:
         """y(0+), as [problem, state]."""
         return self._notes(0)
 
-    def doubt_patterns(self) -> list[bytes]:
-        """Equal for problems that raise the same kinds of doubt about the same states."""
+    def doubt_patterns(self) -> NDArray[np.uint8]:
+        """Equal rows for problems that raise the same kinds of doubt about the same states."""
         flags = self._words(_REPORT_AT + offset_of(layout.Report, "doubts"), 1).view(np.int64)
-        patterns = np.hstack([flags, self._notes(1) < 0, self._notes(3) > 0]).astype(np.uint8)
-        return list(map(bytes, patterns))
+        return np.hstack([flags, self._notes(1) < 0, self._notes(3) > 0]).astype(np.uint8)
 
     def _notes(self, row: int) -> Array:
         size = self.values.shape[2]
         return self._words(_NOTES_AT + 8 * row * size, size)
 
     def _words(self, offset: int, count: int) -> Array:
-        firsts = (np.array(self._starts) + offset) // 8
+        firsts = (self._starts + offset) // 8
         words: Array = np.frombuffer(self._jobs)[firsts[:, None] + np.arange(count)]
         return words
 

@@ -8,6 +8,7 @@ from functools import lru_cache
 from itertools import chain
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracepi.operators import Deterministic
 from fracepi.solvers.adaptive import layout
@@ -79,7 +80,7 @@ def pack(system: System, problem: Problem, output: Output, is_last: bool) -> byt
 
 def pack_many(
     system: System, problems: Sequence[Problem], output: Output, strides: tuple[int, int]
-) -> tuple[bytes, Sequence[int]]:
+) -> tuple[bytes, NDArray[np.intp]]:
     """Jobs in a row, and where each starts.
 
     `output` is the first job's. `strides` are the bytes to the next one's times and results.
@@ -95,7 +96,7 @@ def pack_many(
     for field, stride in zip((_TIMES, _RESULTS), strides, strict=True):
         integers[starts + field] += stride * np.arange(len(starts))
     integers[starts[-1] + _NEXT_JOB] = 0
-    return words.tobytes(), (8 * starts).tolist()
+    return words.tobytes(), 8 * starts
 
 
 def _pack_family(system: System, family: Family, output: Output) -> Array:
