@@ -183,3 +183,43 @@ def test_runs_with_their_own_breaks_are_searched_together():
     np.testing.assert_allclose(table["peak:X"], np.exp(0.2 * turn), rtol=1e-6)
     np.testing.assert_allclose(table["peak:rate"], 0.2 * np.exp(0.2 * turn), rtol=1e-6)
     np.testing.assert_allclose(table["peak_time:X"], turn, atol=2e-6)
+
+
+def test_a_peak_just_before_a_break_that_alters_nothing_is_found():
+    model = fe.Model(
+        parameters={"a": 1.0, "b": 0.3, "idle": 1, "when": 1},
+        compartments={"X": 1, "Y": 0},
+        equations={"X": "-a*X", "Y": "a*X - b*Y"},
+    ).with_changes([{"at": "when", "idle": 2}])
+    # Under Caputo-Fabrizio, each rate k becomes order k / (1 + (1 - order) k).
+    a, b = 0.9 / 1.1, 0.9 * 0.3 / 1.03
+    time = math.log(a / b) / (a - b)
+    operator, when = fe.CaputoFabrizio(0.9), time + np.linspace(-0.2, 0.2, 201)
+    peak = fe.simulate(model, operator, times=[time], rtol=1e-10)["Y"][-1]
+    table = fe.sweep(model, {"when": when}, operator, until=60).summary()
+    np.testing.assert_allclose(table["peak:Y"], peak, rtol=1e-6)
+    np.testing.assert_allclose(table["peak_time:Y"], time, rtol=2e-3)
+
+
+@pytest.mark.parametrize("rtol", [1e-4, 1e-6, 1e-9])
+def test_a_peak_at_a_corner_in_the_state_is_within_the_tolerance(rtol):
+    model = fe.Model(
+        parameters={"T": 1},
+        compartments={"Y": 0},
+        equations={"Y": "1"},
+        observables={"cusp": "exp(-abs(Y - T)/5)"},
+    )
+    table = fe.sweep(model, {"T": np.linspace(8.03, 50.1, 400)}, until=60, rtol=rtol).summary()
+    np.testing.assert_allclose(table["peak:cusp"], 1, rtol=rtol)
+
+
+@pytest.mark.filterwarnings("ignore::fracepi.FracepiWarning", "error::RuntimeWarning")
+def test_an_infinite_level_has_an_infinite_peak_and_no_warning_from_numpy():
+    model = fe.Model(
+        parameters={"a": 1.0},
+        compartments={"X": 1, "Y": 0},
+        equations={"X": "-a*X", "Y": "a*X - Y"},
+        observables={"ratio": "X/Y"},
+    )
+    table = fe.sweep(model, {"a": np.linspace(2, 50, 64)}, until=100).summary()
+    assert np.isposinf(table["peak:ratio"]).all()

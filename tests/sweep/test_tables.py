@@ -1,6 +1,7 @@
 """A batch is posed as arrays where it can be. It must equal the runs made one at a time."""
 
 import itertools
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -129,3 +130,22 @@ def test_a_grid_reads_like_the_list_of_its_combinations():
     assert len(covering) == 5
     assert all(member in listed for member in covering)
     assert {value for _, values in covering for value in values.values()} == set(range(1, 9))
+
+
+@pytest.mark.parametrize("read", [1, 200])
+def test_many_changing_parameters_take_little_memory(read):
+    model = fe.Model(
+        parameters={"b": 1.0, **{f"k{n}": f"{n + 1}*b" for n in range(200)}},
+        compartments={"X": 1},
+        equations={"X": "0"},
+        observables={"total": " + ".join(f"k{n}*X" for n in range(read))},
+    ).with_changes([{"at": 5000, "b": "2*b"}])
+    b = np.linspace(1, 2, 160)
+    fe.simulate(model)
+    tracemalloc.start()
+    sweep = fe.sweep(model, {"b": b}, until=10000, workers=1)
+    most = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert most < 80e6  # The results take 26 MB; a chunk's parameters at every time, 160 MB.
+    exact = np.outer(b, [1, 2]) * read * (read + 1) / 2
+    np.testing.assert_allclose(sweep["total"][:, 4999:5001], exact, rtol=1e-12)

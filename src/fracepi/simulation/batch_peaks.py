@@ -24,15 +24,15 @@ _FEWEST_OUTPUT_CELLS, _FEWEST_CELLS = 50, 200
 _GRADED_CELLS = 6
 _GRADING = 2.0 ** -np.concatenate([np.arange(18, 10, -2), np.arange(40, 0, -1) / 4])
 _BESIDE, _SHORTEST_STRETCH = 1e-13, 1e-7  # as shares of the time
-_JUST_AFTER_ZERO = 1e-200  # Where the state has made its initial jump.
 _STENCIL = 8
 _NEWTON_STEPS = 4
 ZOOM_READINGS = 129
 _ZOOM = np.linspace(0, 1, ZOOM_READINGS)
-_ZOOMS = 3
+_ZOOMS = 6
+_ZOOM_CAUTION = 100  # At a corner, the estimate of the error can be ten times too low.
 
 Read = Callable[[NDArray[np.intp], Array], Array]
-"""Solves some runs, given by their numbers, each at its own row of times in any order."""
+"""Solves some runs, given by their numbers, each at its own row of times."""
 
 
 class Peaks(NamedTuple):
@@ -42,13 +42,6 @@ class Peaks(NamedTuple):
     time: Array
     rough: NDArray[np.bool_]
     """Where `value` is only the highest reading, and the search must go on."""
-
-
-class Grid(NamedTuple):
-    times: Array
-    """The same for all runs, or a row for each."""
-    starts: Sequence[int] = (0,)
-    """Where in `times` each stretch between breaks begins."""
 
 
 def are_dense(times: Array) -> bool:
@@ -82,14 +75,14 @@ def most_readings(cells: Sequence[int]) -> int:
     return sum(cells) + len(cells) * len(_GRADING)
 
 
-def search_grid(stretches: Array, cells: Sequence[int]) -> Grid:
-    """Readings across each run's stretches, and on both sides of each break."""
+def search_grid(stretches: Array, cells: Sequence[int]) -> list[Array]:
+    """For each stretch, times from just after its start to just before its stop: [run, reading]."""
     parts = []
     for (start, stop), count in zip(stretches.transpose(1, 2, 0), cells, strict=True):
         even = np.linspace(start * (1 + _BESIDE), stop * (1 - _BESIDE), count + 1, axis=1)
         first, beyond = even[:, :1], even[:, _GRADED_CELLS:]
         parts.append(np.hstack([first, first + (beyond[:, :1] - first) * _GRADING, beyond]))
-    return Grid(np.hstack(parts), np.cumsum([0, *(part.shape[1] for part in parts[:-1])]).tolist())
+    return parts
 
 
 def highest_readings(times: Array, values: Array) -> Peaks:
@@ -103,26 +96,23 @@ def _at(times: Array, values: Array, best: NDArray[np.intp]) -> Peaks:
     return Peaks(value, np.where(np.isnan(value), np.nan, time), np.zeros(best.shape, bool))
 
 
-def interpolated_peaks(grid: Grid, values: Array, rtol: float) -> Peaks:
-    """The peaks of `values`, [run, series, reading]. No polynomial spans a break."""
-    times = np.broadcast_to(grid.times, values.shape[::2])
-    edges = np.array([*grid.starts, times.shape[1]])
+def interpolated_peaks(times: Array, values: Array, rtol: float) -> Peaks:
+    """The peaks of `values`, [run, series, reading]. `times` may have a row for each run."""
+    times, count = np.broadcast_to(times, values.shape[::2]), values.shape[-1]
     best = values.argmax(axis=-1)
     peaks = _at(times, values, best)
-    stretch = np.searchsorted(edges, best, side="right")
-    runs, series = np.nonzero((best > edges[stretch - 1]) & np.isfinite(peaks.value))
+    runs, series = np.nonzero((best > 0) & np.isfinite(peaks.value))
     if runs.size:
-        centre, stretch = best[runs, series], stretch[runs, series]
-        start, stop = edges[stretch - 1], edges[stretch]
-        first = np.clip(centre - (_STENCIL - 1) // 2, start, stop - _STENCIL)
+        centre = best[runs, series]
+        first = np.clip(centre - (_STENCIL - 1) // 2, 0, count - _STENCIL)
         stencil = first + np.arange(_STENCIL)[:, None]
-        low, high = times[runs, centre - 1], times[runs, np.minimum(centre + 1, stop - 1)]
+        low, high = times[runs, centre - 1], times[runs, np.minimum(centre + 1, count - 1)]
         nodes, readings = times[runs, stencil], values[runs, series, stencil]
         highest = peaks.value[runs, series]
         with np.errstate(all="ignore"):
             value, time, error = _summit(nodes, readings, times[runs, centre], low, high)
         # In the first cell the solution may jump, or rise as a power of t.
-        trusted = (error <= rtol * np.abs(highest)) & (centre > start + 1)
+        trusted = (error <= rtol * np.abs(highest)) & (centre > 1)
         better = trusted & (value > highest)
         peaks.value[runs[better], series[better]] = value[better]
         peaks.time[runs[better], series[better]] = time[better]
@@ -161,48 +151,40 @@ def _newton_form(nodes: Array, differences: Array, time: Array) -> tuple[Array, 
     return value, slope, bend
 
 
-def zoom(read: Read, grid: Array, near: Array, breaks: Array, rtol: float) -> tuple[Array, Array]:
-    """For each run, the peak and its time, within a cell of its reading at `near`.
+def ceilings(values: Array) -> Array:
+    """[run, series]: more than a smooth series can reach beside its highest reading."""
+    about = values.argmax(axis=-1)[..., None] + np.arange(-2, 3)
+    nearby = np.take_along_axis(values, np.clip(about, 0, values.shape[-1] - 1), -1)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(2 * nearby.max(axis=-1) - nearby.min(axis=-1))
 
-    `grid` and `breaks` have a row for each run.
-    """
-    # The state may jump at a break, so it is read on both sides.
-    first = np.full((len(near), 1), _JUST_AFTER_ZERO)
-    corners = np.hstack([first, breaks * (1 - _BESIDE), breaks * (1 + _BESIDE)])
+
+def zoom(read: Read, times: Array, near: Array, rtol: float) -> tuple[Array, Array]:
+    """For each run, the peak and its time, within a cell of `near` in its row of `times`."""
     value, time, runs = np.empty(len(near)), near.copy(), np.arange(len(near))
-    low, high = _neighbours(grid, near)
     for _ in range(_ZOOMS):
-        inside = (low <= corners) & (corners <= high)
-        spread, best = np.minimum(low + (high - low) * _ZOOM, high), time[runs, None]
-        times = np.hstack([spread, best, np.where(inside, corners, best)[:, inside.any(axis=0)]])
-        values = read(runs, times)
-        top = np.arange(len(runs)), values.argmax(axis=1)
-        value[runs], time[runs] = values[top], times[top]
-
-        fitted = interpolated_peaks(Grid(_ZOOM), values[:, None, : len(_ZOOM)], rtol)
-        smooth = ~(fitted.rough[:, 0] | inside.any(axis=1)) & (fitted.value[:, 0] >= value[runs])
-        value[runs[smooth]] = fitted.value[smooth, 0]
-        time[runs[smooth]] = np.minimum(low + (high - low) * fitted.time, high)[smooth, 0]
-        going_on = ~(smooth | (time[runs, None] == corners).any(axis=1))
-        if not going_on.any():
+        low, high = _neighbours(times, time[runs])
+        times = np.minimum(low + (high - low) * _ZOOM, high)
+        found = interpolated_peaks(_ZOOM, read(runs, times)[:, None], rtol / _ZOOM_CAUTION)
+        value[runs] = found.value[:, 0]
+        time[runs] = np.minimum(low + (high - low) * found.time, high)[:, 0]
+        runs, times = runs[found.rough[:, 0]], times[found.rough[:, 0]]
+        if not runs.size:
             break
-        runs, corners = runs[going_on], corners[going_on]
-        low, high = _neighbours(times[going_on], time[runs])
     return value, time
 
 
 def _neighbours(times: Array, at: Array) -> tuple[Array, Array]:
     """As columns, the times in each row just before and after `at`; `at` itself at an end."""
-    at = at[:, None]
-    before = np.where(times < at, times, times.min(axis=1, keepdims=True))
-    after = np.where(times > at, times, times.max(axis=1, keepdims=True))
+    before = np.where(times < at[:, None], times, times[:, :1])
+    after = np.where(times > at[:, None], times, times[:, -1:])
     return before.max(axis=1, keepdims=True), after.min(axis=1, keepdims=True)
 
 
-def snap_to_breaks(times: Array, breaks: Array, end: float) -> None:
-    """A peak that was read just beside a break is at the break. Both have a row for each run."""
-    for at in (0.0, *breaks.T[..., None], end):
-        np.copyto(times, at, where=np.abs(times - at) <= 2 * _BESIDE * at + _JUST_AFTER_ZERO)
+def snap_to_ends(times: Array, stretch: Array) -> None:
+    """A peak that was read just inside an end of its run's stretch, [run, 2], is at that end."""
+    for at in stretch.T[..., None]:
+        np.copyto(times, at, where=np.abs(times - at) <= 2 * _BESIDE * at)
 
 
 def are_level(values: Array, among: NDArray[np.bool_], rtol: float) -> NDArray[np.bool_]:
@@ -211,6 +193,13 @@ def are_level(values: Array, among: NDArray[np.bool_], rtol: float) -> NDArray[n
     with np.errstate(invalid="ignore"):
         level[among] = np.ptp(chosen, axis=-1) <= rtol * np.abs(chosen[:, 0])
     return level
+
+
+def settle_initial_jump(peaks: Peaks, after_jump: Array, rtol: float) -> None:
+    """No reading lies at 0+, where a series may be highest."""
+    with np.errstate(invalid="ignore"):
+        level = after_jump >= peaks.value - rtol * np.abs(peaks.value)
+    peaks.value[level], peaks.time[level] = np.maximum(peaks.value, after_jump)[level], 0.0
 
 
 def settle_plateaus(peaks: Peaks, grid: Array, values: Array, rtol: float) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracepi.simulation import batch_peaks
-from fracepi.simulation.batch_peaks import Grid, Peaks
+from fracepi.simulation.batch_peaks import Peaks
 from fracepi.simulation.batch_solving import Batch, Breaks, Member, Solved, solve_members
 from fracepi.solvers.problem import Array
 
@@ -29,9 +29,7 @@ def searched_peaks(batch: Batch, members: Sequence[Member], solved: Solved) -> P
     _search_again(batch, members, solved.breaks, peaks)
 
     np.maximum(peaks.value, highest.value, out=peaks.value)
-    after_jump = solved.just_after_start()
-    at_jump = sought & (after_jump > peaks.value)
-    peaks.value[at_jump], peaks.time[at_jump] = after_jump[at_jump], 0.0
+    batch_peaks.settle_initial_jump(peaks, solved.just_after_start(), rtol)
     batch_peaks.settle_plateaus(peaks, times, outputs, rtol)
     peaks.value[:, counts], peaks.time[:, counts] = (
         highest.value[:, counts],
@@ -45,7 +43,7 @@ def _from_dense_outputs(
 ) -> Peaks:
     """Of the rough `highest` readings, leave rough only those that need a search grid."""
     times, rtol = batch.times, batch.options.rtol
-    peaks = batch_peaks.interpolated_peaks(Grid(times), solved.values, rtol)
+    peaks = batch_peaks.interpolated_peaks(times, solved.values, rtol)
     # A series that is highest at the start may yet rise before the first output.
     soon = solved.just_after_start(_FIRST_MOMENT * times[-1])
     unseen = np.where(highest.time == 0, ~(soon < highest.value), soon > highest.value)
@@ -58,65 +56,75 @@ def _from_dense_outputs(
     # Elsewhere, a search grid would show nothing that the outputs do not.
     clear = rough & ~unseen & batch_peaks.are_clear_of_the_start(times, peaks.time)
     grid = np.broadcast_to(times, (len(members), len(times)))
-    _zoom_in(batch, members, grid, np.empty((len(members), 0)), peaks._replace(rough=clear))
+    peaks = _zoomed(batch, members, grid, peaks._replace(rough=clear))
     return peaks._replace(rough=rough & ~clear)
 
 
 def _search_again(
     batch: Batch, members: Sequence[Member], breaks_of: Mapping[int, Breaks], peaks: Peaks
 ) -> None:
-    """Replace the rough peaks. Members with equally many breaks are solved together."""
+    """Replace the rough peaks. Members with equally many stretches are solved together."""
     end, rtol = float(batch.times[-1]), batch.options.rtol
     stretches_of = cache(partial(batch_peaks.stretches_between, end=end))
-    alike: dict[tuple[int, int], list[int]] = {}
+    alike: dict[int, list[int]] = {}
     for index in np.flatnonzero(peaks.rough.any(axis=1)).tolist():
-        own = breaks_of.get(index, ())
-        alike.setdefault((len(own), len(stretches_of(own))), []).append(index)
+        alike.setdefault(len(stretches_of(breaks_of.get(index, ()))), []).append(index)
     for group in alike.values():
-        breaks = [breaks_of.get(index, ()) for index in group]
-        stretches = np.array(list(map(stretches_of, breaks)))
+        stretches = np.array([stretches_of(breaks_of.get(index, ())) for index in group])
         cells = batch_peaks.cell_counts(batch.times, stretches, rtol)
         for part in _slices(len(group), batch.most_at_once(batch_peaks.most_readings(cells))):
-            runs, grid = group[part], batch_peaks.search_grid(stretches[part], cells)
+            runs, wanted = group[part], peaks.rough[group[part]]
             chosen = [members[k] for k in runs]
-            closer = _peaks_on_grid(batch, chosen, grid, np.array(breaks[part]), peaks.rough[runs])
-            _keep_if_as_high(peaks, runs, closer, rtol)
+            value, time = _highest_of_stretches(batch, chosen, stretches[part], cells, wanted)
+            found = wanted & _is_as_high(value, peaks.value[runs], rtol)
+            peaks.value[runs] = np.where(found, value, peaks.value[runs])
+            peaks.time[runs] = np.where(found, time, peaks.time[runs])
 
 
-def _peaks_on_grid(
-    batch: Batch, members: Sequence[Member], grid: Grid, breaks: Array, wanted: NDArray[np.bool_]
-) -> Peaks:
-    readings, rtol = solve_members(batch, members, grid.times).values, batch.options.rtol
-    peaks = batch_peaks.interpolated_peaks(grid, readings, rtol)
-    rough = peaks.rough & wanted
-    rough &= ~batch_peaks.are_level(readings, rough, rtol)
-    _zoom_in(batch, members, grid.times, breaks, peaks._replace(rough=rough))
-    batch_peaks.snap_to_breaks(peaks.time, breaks, float(batch.times[-1]))
-    return peaks
+def _highest_of_stretches(
+    batch: Batch,
+    members: Sequence[Member],
+    stretches: Array,
+    cells: Sequence[int],
+    wanted: NDArray[np.bool_],
+) -> tuple[Array, Array]:
+    """Each stretch is searched, as a peak just before a break may stand above all the readings."""
+    grids, rtol = batch_peaks.search_grid(stretches, cells), batch.options.rtol
+    readings = solve_members(batch, members, np.hstack(grids)).values
+    highest, each = readings.max(axis=-1), []
+    parts = np.split(readings, np.cumsum([grid.shape[1] for grid in grids[:-1]], dtype=int), -1)
+    for number, (grid, own) in enumerate(zip(grids, parts, strict=True)):
+        peaks = batch_peaks.interpolated_peaks(grid, own, rtol)
+        rough = peaks.rough & wanted & (batch_peaks.ceilings(own) >= highest)
+        rough &= ~batch_peaks.are_level(own, rough, rtol)
+        peaks = _zoomed(batch, members, grid, peaks._replace(rough=rough))
+        batch_peaks.snap_to_ends(peaks.time, stretches[:, number])
+        each.append([peaks.value, peaks.time])
+    candidates = np.array(each)  # [stretch, value or time, run, series]
+    best = candidates[:, :1].argmax(axis=0, keepdims=True)
+    value, time = np.take_along_axis(candidates, best, axis=0)[0]
+    return value, time
 
 
-def _keep_if_as_high(peaks: Peaks, runs: list[int], closer: Peaks, rtol: float) -> None:
-    """Should the search miss a spike that an output caught, the output stands."""
-    least = peaks.value[runs] - 10 * rtol * np.abs(peaks.value[runs])
-    found = peaks.rough[runs] & (closer.value >= least)
-    peaks.value[runs] = np.where(found, closer.value, peaks.value[runs])
-    peaks.time[runs] = np.where(found, closer.time, peaks.time[runs])
-
-
-def _zoom_in(
-    batch: Batch, members: Sequence[Member], grid: Array, breaks: Array, peaks: Peaks
-) -> None:
-    """Replace the rough peaks, which are readings on `grid`. Each array has a row for each run."""
-    size = batch.most_at_once(batch_peaks.ZOOM_READINGS + 2 * breaks.shape[1])
+def _zoomed(batch: Batch, members: Sequence[Member], grid: Array, peaks: Peaks) -> Peaks:
+    """With a closer look at the rough peaks, which are readings on `grid`, [run, reading]."""
+    value, time, rtol = peaks.value.copy(), peaks.time.copy(), batch.options.rtol
     for column in np.flatnonzero(peaks.rough.any(axis=0)).tolist():
-        alone, rough = batch._replace(series=(batch.series[column],)), peaks.rough[:, column]
-        for part in _slices(int(rough.sum()), size):
-            runs = np.flatnonzero(rough)[part]
-            read, near = partial(_read, alone, [members[k] for k in runs]), peaks.time[runs, column]
-            value, time = batch_peaks.zoom(read, grid[runs], near, breaks[runs], batch.options.rtol)
-            found = ~np.isnan(value)
-            places = runs[found], column
-            peaks.value[places], peaks.time[places] = value[found], time[found]
+        alone = batch._replace(series=(batch.series[column],))
+        rough = np.flatnonzero(peaks.rough[:, column])
+        for part in _slices(len(rough), batch.most_at_once(batch_peaks.ZOOM_READINGS)):
+            runs = rough[part]
+            read = partial(_read, alone, [members[k] for k in runs])
+            top, when = batch_peaks.zoom(read, grid[runs], time[runs, column], rtol)
+            found = _is_as_high(top, value[runs, column], rtol)
+            value[runs[found], column], time[runs[found], column] = top[found], when[found]
+    return Peaks(value, time, np.zeros_like(peaks.rough))
+
+
+def _is_as_high(closer: Array, reading: Array, rtol: float) -> NDArray[np.bool_]:
+    """Should a search miss a spike that an earlier reading caught, that reading stands."""
+    with np.errstate(invalid="ignore"):
+        return closer >= reading - 10 * rtol * np.abs(reading)
 
 
 def _slices(count: int, size: int) -> Iterator[slice]:
@@ -125,8 +133,5 @@ def _slices(count: int, size: int) -> Iterator[slice]:
 
 def _read(batch: Batch, members: Sequence[Member], runs: NDArray[np.intp], times: Array) -> Array:
     """One series. Each run goes to the usual end, on which its tolerances depend."""
-    order = np.arange(len(runs))[:, None], times.argsort(axis=1, kind="stable")
-    to_the_end = np.hstack([times[order], np.full((len(runs), 1), batch.times[-1])])
-    values = np.empty_like(times)
-    values[order] = solve_members(batch, [members[k] for k in runs], to_the_end).values[:, 0, :-1]
-    return values
+    to_the_end = np.hstack([times, np.full((len(runs), 1), batch.times[-1])])
+    return solve_members(batch, [members[k] for k in runs], to_the_end).values[:, 0, :-1]

@@ -10,7 +10,7 @@ import numpy as np
 from fracepi.model.codegen_tape import definitions_read
 from fracepi.model.expression import Expression, Symbol
 from fracepi.model.structure import Structure
-from fracepi.simulation.observing import Stages, observe
+from fracepi.simulation.observing import Stages, observe_runs
 from fracepi.solvers.problem import Array
 
 
@@ -42,5 +42,5 @@ class SeriesReader(NamedTuple):
         return np.hstack([series[name] for name in self.names])
 
     def _observe(self, expressions: Sequence[Expression], times: Array, rows: Array) -> Array:
-        definitions, schedule = definitions_read(self.structure, expressions), self.stages.at(times)
-        return observe(self.structure, expressions, definitions, schedule, times, rows)
+        definitions = definitions_read(self.structure, expressions)
+        return observe_runs(self.structure, expressions, definitions, self.stages, times, rows)

@@ -9,8 +9,8 @@ import numpy as np
 from fracepi.model.model import Model
 from fracepi.model.setting import Setting
 from fracepi.simulation.compiled import Compiled, compiled
-from fracepi.simulation.observing import Stages
-from fracepi.simulation.posing import case_of, pose, span_of, with_levels
+from fracepi.simulation.observing import Stages, observe_runs
+from fracepi.simulation.posing import case_of, pose, span_of
 from fracepi.solvers.adaptive.driver import integrate
 from fracepi.solvers.checks import TIGHTEST_RTOL
 from fracepi.solvers.problem import Array
@@ -56,8 +56,9 @@ def solve_with_neighbours(
     if not (levels and structure.levels):
         return solved
     stages = Stages.of([setting.schedule for setting in (base, *neighbours)])
-    together = base._replace(schedule=stages.at(times))
-    return with_levels(structure, code, together, times, solved.swapaxes(0, 1)).swapaxes(0, 1)
+    wanted, states = list(structure.levels.values()), solved.swapaxes(0, 1)
+    observed = observe_runs(structure, wanted, code.level_definitions, stages, times, states)
+    return np.concatenate([states, observed]).swapaxes(0, 1)
 
 
 def _difference(code: Compiled, base: Setting, neighbour: Setting, times: Array) -> Array:

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracepi.model.evaluate import evaluate
-from fracepi.model.expression import Expression
+from fracepi.model.expression import Expression, Sum, names_in
 from fracepi.model.setting import Schedule
 from fracepi.model.structure import Structure
 from fracepi.solvers.problem import Array
+
+_MOST_NUMBERS_AT_ONCE = 2_000_000  # A constant that changes takes one for each run and time.
 
 
 class Stages(NamedTuple):
@@ -25,19 +27,6 @@ class Stages(NamedTuple):
         most = max(map(len, schedules), default=0)
         padded = [own + own[-1:] * (most - len(own)) for own in schedules]
         return Stages(*(np.array([[stage[k] for stage in own] for own in padded]) for k in (0, 1)))
-
-    def at(self, times: Array) -> Schedule:
-        """One stage whose constants are arrays, so that one pass observes all the runs.
-
-        `times` are the same for all, or have a row for each run.
-        """
-        constants = list(self.constants[:, 0].T[..., None])
-        changing = np.flatnonzero((self.constants[:, 1:] != self.constants[:, :1]).any(axis=(0, 1)))
-        if changing.size:
-            stage: Any = sum(times >= start[:, None] for start in self.starts.T[1:])
-            for slot in changing:
-                constants[slot] = np.take_along_axis(self.constants[..., slot], stage, axis=1)
-        return [(0.0, constants)]
 
 
 def observe(
@@ -66,6 +55,36 @@ def observe(
         for row, expression in enumerate(expressions):
             observed[row, ..., first:stop] = evaluate(expression, values)
     return observed
+
+
+def observe_runs(
+    structure: Structure,
+    expressions: Sequence[Expression],
+    definitions: Sequence[str],
+    stages: Stages,
+    times: Array,
+    states: Array,
+) -> Array:
+    """As `observe`, in one pass for many runs. `states` are [state, run, time].
+
+    `times` are the same for all, or have a row for each run.
+    """
+    starts, table = stages
+    changing = np.flatnonzero((table[:, 1:] != table[:, :1]).any(axis=(0, 1))).tolist()
+    if changing:
+        read = names_in(Sum((*expressions, *map(structure.definitions.__getitem__, definitions))))
+        changing = [slot for slot in changing if structure.constants[slot] in read]
+    size = max(1, _MOST_NUMBERS_AT_ONCE // (times.shape[-1] * max(1, len(changing))))
+    parts = []
+    for runs in (slice(first, first + size) for first in range(0, len(table), size)):
+        own, constants = times[runs] if times.ndim > 1 else times, list(table[runs, 0].T[..., None])
+        if changing:
+            stage: Any = sum(own >= start[:, None] for start in starts[runs].T[1:])
+            for slot in changing:
+                constants[slot] = np.take_along_axis(table[runs, :, slot], stage, axis=1)
+        schedule = [(0.0, constants)]
+        parts.append(observe(structure, expressions, definitions, schedule, own, states[:, runs]))
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
 
 def _define(known: Mapping[str, Expression], names: Sequence[str], values: dict[str, Any]) -> None:
