@@ -56,13 +56,13 @@ def integrate_many(
     failures: dict[int, NumericalError] = {}
     command = layout.BEGIN
     while _advance(workspace, system, command, on_pause) != layout.FINISHED:
-        index = int(starts.searchsorted(start := workspace.position()))
-        report, lead = read_report(memory, start), problems[index].cases[0]
+        index = starts.index(workspace.position())
+        report, lead = read_report(memory, starts[index]), problems[index].cases[0]
         failures[index] = explain_failure(report, workspace.arrays, system, lead)
+        results[index] = np.nan
         command = layout.SKIP
     outcomes = Outcomes(bytes(memory[: len(jobs)]), starts, problems, results, failures)
     workspace.release()
-    results[list(failures)] = np.nan
     return outcomes
 
 

@@ -25,7 +25,7 @@ class Outcomes:
     def __init__(
         self,
         jobs: bytes,
-        starts: NDArray[np.intp],
+        starts: Sequence[int],
         problems: Sequence[Problem],
         values: Array,
         failures: Mapping[int, NumericalError],
@@ -36,7 +36,7 @@ class Outcomes:
 
     def __getitem__(self, index: int) -> Outcome | NumericalError:
         return self.failures.get(index) or read_outcome(
-            self._jobs, int(self._starts[index]), self._problems[index], self.values[index]
+            self._jobs, self._starts[index], self._problems[index], self.values[index]
         )
 
     def __iter__(self) -> Iterator[Outcome | NumericalError]:
@@ -56,7 +56,7 @@ class Outcomes:
         return self._words(_NOTES_AT + 8 * row * size, size)
 
     def _words(self, offset: int, count: int) -> Array:
-        firsts = (self._starts + offset) // 8
+        firsts = (np.array(self._starts) + offset) // 8
         words: Array = np.frombuffer(self._jobs)[firsts[:, None] + np.arange(count)]
         return words
 

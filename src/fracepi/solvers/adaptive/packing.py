@@ -5,14 +5,13 @@ from __future__ import annotations
 import struct
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import chain
+from itertools import accumulate, chain
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fracepi.operators import Deterministic
 from fracepi.solvers.adaptive import layout
-from fracepi.solvers.problem import TALLY_COEFFICIENTS, Array, Family, Problem, System
+from fracepi.solvers.problem import TALLY_COEFFICIENTS, Family, Problem, System
 from fracepi.solvers.records import WIDTH, offset_of, packer
 
 Output = tuple[int, int, int]
@@ -80,29 +79,30 @@ def pack(system: System, problem: Problem, output: Output, is_last: bool) -> byt
 
 def pack_many(
     system: System, problems: Sequence[Problem], output: Output, strides: tuple[int, int]
-) -> tuple[bytes, NDArray[np.intp]]:
+) -> tuple[bytes, Sequence[int]]:
     """Jobs in a row, and where each starts.
 
     `output` is the first job's. `strides` are the bytes to the next one's times and results.
     """
+    (times, count, results), (times_stride, stride), last = output, strides, len(problems) - 1
     if isinstance(problems, Family):
-        words = _pack_family(system, problems, output)
-        starts = np.arange(len(words)) * words.shape[1]
-    else:
-        jobs = [pack(system, problem, output, is_last=False) for problem in problems]
-        words = np.frombuffer(bytearray().join(jobs))
-        starts = np.cumsum([0, *map(len, jobs[:-1])]) // 8
-    integers = words.reshape(-1).view(np.int64)
-    for field, stride in zip((_TIMES, _RESULTS), strides, strict=True):
-        integers[starts + field] += stride * np.arange(len(starts))
-    integers[starts[-1] + _NEXT_JOB] = 0
-    return words.tobytes(), 8 * starts
+        packed = _pack_family(system, problems, output, strides)
+        return packed, range(0, len(packed), len(packed) // len(problems))
+    jobs = [
+        pack(system, problem, (times + k * times_stride, count, results + k * stride), k == last)
+        for k, problem in enumerate(problems)
+    ]
+    return b"".join(jobs), list(accumulate(map(len, jobs[:-1]), initial=0))
 
 
-def _pack_family(system: System, family: Family, output: Output) -> Array:
-    """[job, word]: copies of the first job, each with its own numbers written in."""
+def _pack_family(system: System, family: Family, output: Output, strides: tuple[int, int]) -> bytes:
+    """Copies of the first job, each with its own numbers written in."""
     count, size, tallies = len(family), len(system.names), system.tallies
     jobs = np.tile(np.frombuffer(pack(system, family[0], output, is_last=False)), (count, 1))
+    integers = jobs.view(np.int64)
+    integers[:, [_TIMES, _RESULTS]] += np.outer(range(count), strides)
+    integers[-1, _NEXT_JOB] = 0
+
     inputs = jobs[:, (_REQUEST.size + _REPORT.size) // 8 + layout.NOTES * size :]
     atol_at = len(family.span.edges) + len(family.span.choices)
     floors = np.array(family.atol)
@@ -113,4 +113,4 @@ def _pack_family(system: System, family: Family, output: Output) -> Array:
     zeros = np.zeros((count, tallies))
     track = np.hstack([each[family.choices], family.initial, zeros, family.constants])
     inputs[:, -track.shape[1] :] = track
-    return jobs
+    return jobs.tobytes()
