@@ -223,3 +223,16 @@ def test_an_infinite_level_has_an_infinite_peak_and_no_warning_from_numpy():
     )
     table = fe.sweep(model, {"a": np.linspace(2, 50, 64)}, until=100).summary()
     assert np.isposinf(table["peak:ratio"]).all()
+
+
+@pytest.mark.filterwarnings("ignore::fracepi.FracepiWarning")
+def test_a_pulse_after_the_last_pieces_end_is_found():
+    model = fe.Model(
+        parameters={"c": 0, "height": 1}, compartments={"Z": 1}, equations={"Z": "c"}
+    ).with_changes(
+        [{"at": 63.2, "c": "10*height"}, {"at": 63.3, "c": "-10*height"}, {"at": 63.4, "c": 0}]
+    )
+    operator = fe.Piecewise((fe.Classical(), 50))
+    table = fe.sweep(model, {"height": [1, 2]}, operator, until=100).summary()
+    np.testing.assert_allclose(table["peak:Z"], [2, 3], rtol=1e-6)
+    assert set(table["peak_time:Z"]) == {63.3}

@@ -81,7 +81,8 @@ def _settle_in_time(variant: Variant) -> Setting:
     begin = 0.0
     for (operator, end), sheet in zip(pieces, sheets, strict=True):
         # Each piece replays the earlier changes, so that what they define follows its order.
-        stages = _stages(sheet, timeline, begin, end)
+        # The last goes on past its end if the run does.
+        stages = _stages(sheet, timeline, begin, end if end < pieces[-1][1] else math.inf)
         initial = initial or _initial(stages[begin])
         for time, stage in stages.items():
             constants = _constants(stage, time)

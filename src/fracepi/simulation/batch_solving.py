@@ -112,7 +112,7 @@ def solve_members(
 
 def _one_by_one(batch: Batch, members: Sequence[Member], times: Array, values: Array) -> Solved:
     notes: list[Note] = []
-    after_jump = {}
+    settings, after_jump = {}, []
     for index, member in enumerate(members):
         check_cancelled()
         try:
@@ -122,16 +122,16 @@ def _one_by_one(batch: Batch, members: Sequence[Member], times: Array, values: A
         else:
             values[index] = [run[name] for name in batch.series]
             notes.append(run._doubts)
-            after_jump[index] = run.stats.after_jump
-    if not (after_jump and batch.is_smooth(members[0].model)):
+            settings[index] = run._setting
+            after_jump.append(run.stats.after_jump)
+    if not (settings and batch.is_smooth(members[0].model)):
         return Solved(values, notes, {})
-    settings = {index: batch.setting(members[index]) for index in after_jump}
     structure = batch.models[members[0].model]._structure
     code, end = compiled(structure), float(times[..., -1].max())
     breaks = {k: own for k, setting in settings.items() if (own := _breaks(code, setting, end))}
     stages = Stages.of([setting.schedule for setting in settings.values()])
     reader = SeriesReader(structure, batch.series, stages)
-    opening = _Opening(reader, np.array(list(settings)), np.array(list(after_jump.values())).T)
+    opening = _Opening(reader, np.array(list(settings)), np.array(after_jump).T)
     return Solved(values, notes, breaks, opening)
 
 

@@ -12,6 +12,7 @@ from fracepi.errors import InputError, is_whole, warn
 from fracepi.model.model import Model
 from fracepi.model.setting import resolve
 from fracepi.operators import Operator, Stochastic, pieces_of
+from fracepi.simulation.compiled import compiled
 from fracepi.simulation.ensemble_paths import MOST_PATHS, Executor, gather
 from fracepi.simulation.ensemble_result import Ensemble
 from fracepi.simulation.jobs import check_executor
@@ -66,8 +67,8 @@ def ensemble(
     check_executor(workers, scheduler)
     count, probabilities = _checked_paths(paths), _checked_quantiles(quantiles)
     _require_noise(setting.operator, float(t[-1]))
-    source = model, operator, values and dict(values)
-    planned = plan_run(source, setting, t, Options(rtol, atol, method, step, seed))
+    source, code = (model, operator, values and dict(values)), compiled(model._structure)
+    planned = plan_run(code, setting, t, Options(rtol, atol, method, step, seed))
     gathered = gather(model, planned, t, count, probabilities, Executor(workers, scheduler))
     for message in gathered.doubts.values():
         warn(message)
@@ -78,7 +79,7 @@ def ensemble(
         failures=gathered.failures,
         distance=planned.plan.solved.stats.distance,
         _table=gathered.table,
-        _setting=planned.setting,
+        _setting=setting,
         _source=source,
         _options=options,
         _doubts=gathered.doubts,

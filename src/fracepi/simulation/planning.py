@@ -5,15 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from fracepi.model.setting import Setting, settle
-from fracepi.model.variant import Variant, set_values
-from fracepi.operators import last_end
-from fracepi.simulation.compiled import compiled
+from fracepi.model.setting import Setting
+from fracepi.simulation.compiled import Compiled
 from fracepi.simulation.jobs import check_cancelled
 from fracepi.simulation.posing import accuracy_of, span_of
-from fracepi.simulation.source import Source, model_with
 from fracepi.solvers.checks import check_rtol
-from fracepi.solvers.legs import Task, open_ended, overrun_doubts
+from fracepi.solvers.legs import Task, overrun_doubts
 from fracepi.solvers.methods import check_method
 from fracepi.solvers.pieces import Plan, make_plan
 from fracepi.solvers.problem import Array
@@ -29,24 +26,14 @@ class Planned(NamedTuple):
     doubts: dict[str, str]
 
 
-def plan_run(source: Source, setting: Setting, times: Array, options: Options) -> Planned:
+def plan_run(code: Compiled, setting: Setting, times: Array, options: Options) -> Planned:
     """Check the options, and solve as far as there is no noise."""
-    code, end = compiled(source[0]._structure), float(times[-1])
+    end = float(times[-1])
     method = check_method(setting.operator, options.method, options.step, options.seed)
     doubts = overrun_doubts(setting.operator, end)
-    if last_end(setting.operator) <= end:
-        setting = _without_last_end(source)._replace(operator=setting.operator)
     accuracy = accuracy_of(code, setting, end, check_rtol(options.rtol), options.atol)
     constants = [numbers for _, numbers in setting.schedule]
     task = Task(setting.operator, setting.initial, constants, span_of(code, setting, end), accuracy)
     plan = make_plan(code.system, task, method, times, check_cancelled)
     used = {"rtol": accuracy.rtol, "atol": accuracy.atol, "method": method.name}
     return Planned(plan, setting, {**used, "step": plan.step, "seed": method.seed}, doubts)
-
-
-def _without_last_end(source: Source) -> Setting:
-    """The setting with the changes of parameters that come after the last piece's end."""
-    model, operator, values = source
-    sheet, plan, changes = model_with(model, operator)._variant
-    variant = Variant(sheet, plan._replace(operator=open_ended(plan.operator)), changes)
-    return settle(set_values(variant, values) if values else variant)

@@ -109,7 +109,7 @@ def _run(source: Source, setting: Setting, t: Array, options: tuple[Any, ...]) -
         from fracepi.simulation.planning import plan_run
         from fracepi.solvers.pieces import integrate_path
 
-        plan, setting, used, doubts = plan_run(source, setting, t, Options(*options))
+        plan, _, used, doubts = plan_run(code, setting, t, Options(*options))
         outcome = integrate_path(code.system, plan, check_cancelled)
         doubts |= run_doubts(code, setting.operator, outcome)
     rows = outcome.values[0]

@@ -54,7 +54,7 @@ class Leg(NamedTuple):
         return max(1, math.ceil((self.end - self.start) / step * (1 - 1e-12)))
 
 
-def open_ended(operator: Operator) -> Operator:
+def _open_ended(operator: Operator) -> Operator:
     """The operator with its last piece going on for ever."""
     *earlier, (last, _) = pieces_of(operator)
     return Piecewise(*earlier, last) if isinstance(operator, Piecewise) else operator
@@ -74,7 +74,7 @@ def legs_of(task: Task, names: Sequence[str], times: Array) -> list[Leg]:
     """An output at a boundary belongs to the piece that ends there."""
     legs: list[Leg] = []
     start, first, end = 0.0, 0, task.span.edges[-1]
-    for number, (piece, until) in enumerate(pieces_of(open_ended(task.operator))):
+    for number, (piece, until) in enumerate(pieces_of(_open_ended(task.operator))):
         stop = int(np.searchsorted(times, until * (1 + SAME_BREAK), side="right"))
         is_last = stop == len(times)
         finish = end if is_last else until
