@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fracepi._slices import slices
 from fracepi.errors import FracepiError, InputError, suggest
 from fracepi.model.model import Model
 from fracepi.model.names import normalise
@@ -108,16 +109,16 @@ def evaluate_r0(model: Model, points: Points, workers: int | None, scheduler: An
     from fracepi.analysis.reproduction import r0_function
 
     r0_function(model)  # A model that has no R0 is refused once, not for each sample.
-    firsts = range(0, len(points), _R0_POINTS_PER_JOB)
-    chunks = [Points(points.names, points.rows[k : k + _R0_POINTS_PER_JOB]) for k in firsts]
+    places = slices(len(points), _R0_POINTS_PER_JOB)
+    chunks = [Points(points.names, points.rows[place]) for place in places]
     outputs, troubles = np.full(len(points), np.nan), Troubles()
     # R0 is worked out in Python, where more threads would only queue for the GIL.
     job, threads = partial(_r0_at, model), 1 if scheduler is None else workers
     parts = stream_jobs(job, chunks, workers=threads, scheduler=scheduler, label=_LABEL)
     with closing(parts):
-        for first, chunk, part in zip(firsts, chunks, parts, strict=True):
+        for place, chunk, part in zip(places, chunks, parts, strict=True):
             results = [part] * len(chunk) if isinstance(part, Failure) else part
-            for number, result in enumerate(results, start=first):
+            for number, result in enumerate(results, start=place.start):
                 if isinstance(result, Failure):
                     troubles.note(number, result)
                 else:

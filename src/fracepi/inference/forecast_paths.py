@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracepi._slices import slices
 from fracepi.errors import FracepiError, NumericalError
 from fracepi.inference.forecast_drift import WEEK, future_steps
 from fracepi.inference.forecast_problem import DriftingProblem, reports_in
@@ -65,7 +66,7 @@ class Futures:
         rng = np.random.default_rng([self.seed, 4])
         steps = future_steps(len(self.points) * _PATHS_PER_DRAW // 2, len(self.ends), rng)
         draws = list(zip(self.points, np.split(steps, len(self.points)), strict=True))
-        jobs = [draws[n : n + _DRAWS_PER_JOB] for n in range(0, len(draws), _DRAWS_PER_JOB)]
+        jobs = [draws[place] for place in slices(len(draws), _DRAWS_PER_JOB)]
         solve = partial(self._means, model)
         solved = run_jobs(solve, jobs, workers=plan.workers, scheduler=plan.scheduler)
         for part in solved:

@@ -12,6 +12,7 @@ import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from fracepi._slices import slices
 from fracepi.model.codegen_tape import LEAVES, Operation, Tape
 from fracepi.model.expression import Expression
 from fracepi.model.structure import Structure
@@ -34,7 +35,7 @@ def generate(structure: Structure, outputs: Sequence[Expression]) -> Code:
     """The function that computes these expressions of the model's names."""
     tape = Tape(structure, outputs)
     work = [at for at, operation in enumerate(tape.operations) if operation.name not in LEAVES]
-    parts = [work[first : first + _PART_LENGTH] for first in range(0, len(work), _PART_LENGTH)]
+    parts = [work[place] for place in slices(len(work), _PART_LENGTH)]
     slots = _scratch_slots(tape, parts)
     declarations: dict[str, None] = {}
     bodies = [_Part(tape, slots, declarations).write(part) for part in parts]

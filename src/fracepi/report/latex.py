@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from fracepi._slices import slices
 from fracepi._version import __version__
 from fracepi.model.expression import Expression, Sum, Symbol
 from fracepi.model.model import Model
@@ -125,8 +126,8 @@ class _Writer:
 
     def tables(self, heading: str, entries: Sequence[content.Entry]) -> Iterator[str]:
         """Several short tables, since plain LaTeX cannot break one across pages."""
-        for first in range(0, len(entries), _ROWS_IN_A_TABLE):
-            rows = "".join(map(self._row, entries[first : first + _ROWS_IN_A_TABLE]))
+        for place in slices(len(entries), _ROWS_IN_A_TABLE):
+            rows = "".join(map(self._row, entries[place]))
             yield (
                 "\\begin{center}\n\\begin{tabular}{lrp{0.6\\linewidth}}\n\\hline\n"
                 f"Symbol & {heading} & Meaning \\\\\n\\hline\n{rows}\\hline\n\\end{{tabular}}"

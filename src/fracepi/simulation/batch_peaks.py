@@ -195,17 +195,20 @@ def are_level(values: Array, among: NDArray[np.bool_], rtol: float) -> NDArray[n
     return level
 
 
+def reaches(values: Array, heights: Array, tolerance: float) -> NDArray[np.bool_]:
+    """Which `values` are as high as `heights`, to within a relative tolerance."""
+    with np.errstate(invalid="ignore"):
+        return values >= heights - tolerance * np.abs(heights)
+
+
 def settle_initial_jump(peaks: Peaks, after_jump: Array, rtol: float) -> None:
     """No reading lies at 0+, where a series may be highest."""
-    with np.errstate(invalid="ignore"):
-        level = after_jump >= peaks.value - rtol * np.abs(peaks.value)
+    level = reaches(after_jump, peaks.value, rtol)
     peaks.value[level], peaks.time[level] = np.maximum(peaks.value, after_jump)[level], 0.0
 
 
 def settle_plateaus(peaks: Peaks, grid: Array, values: Array, rtol: float) -> None:
     """Where a series starts or ends level with its peak, the highest point is only noise."""
-    with np.errstate(invalid="ignore"):
-        level = peaks.value - rtol * np.abs(peaks.value)
-    peaks.time[values[..., -1] >= level] = grid[-1]
+    peaks.time[reaches(values[..., -1], peaks.value, rtol)] = grid[-1]
     if grid[0] == 0:
-        peaks.time[values[..., 0] >= level] = 0.0
+        peaks.time[reaches(values[..., 0], peaks.value, rtol)] = 0.0

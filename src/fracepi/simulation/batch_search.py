@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fracepi._slices import slices
 from fracepi.simulation import batch_peaks
 from fracepi.simulation.batch_peaks import Peaks
 from fracepi.simulation.batch_solving import Batch, Breaks, Member, Solved, solve_members
 from fracepi.solvers.problem import Array
 
 _FIRST_MOMENT = 1e-8  # of the run's length
+# A search that ends this many tolerances below an earlier reading has missed a spike, which stands.
+_SLACK = 10
 
 
 def searched_peaks(batch: Batch, members: Sequence[Member], solved: Solved) -> Peaks:
@@ -23,7 +26,7 @@ def searched_peaks(batch: Batch, members: Sequence[Member], solved: Solved) -> P
     # A count has no value between output times.
     counts = [name in batch.models[0]._structure.counts for name in batch.series]
     sought = np.isfinite(highest.value) & np.logical_not(counts)
-    peaks = Peaks(highest.value.copy(), highest.time.copy(), sought.copy())
+    peaks = Peaks(highest.value.copy(), highest.time.copy(), sought)
     if batch_peaks.are_dense(times) and len(solved.breaks) < len(members):
         peaks = _from_dense_outputs(batch, members, solved, peaks)
     _search_again(batch, members, solved.breaks, peaks)
@@ -72,11 +75,11 @@ def _search_again(
     for group in alike.values():
         stretches = np.array([stretches_of(breaks_of.get(index, ())) for index in group])
         cells = batch_peaks.cell_counts(batch.times, stretches, rtol)
-        for part in _slices(len(group), batch.most_at_once(batch_peaks.most_readings(cells))):
+        for part in slices(len(group), batch.most_at_once(batch_peaks.most_readings(cells))):
             runs, wanted = group[part], peaks.rough[group[part]]
             chosen = [members[k] for k in runs]
             value, time = _highest_of_stretches(batch, chosen, stretches[part], cells, wanted)
-            found = wanted & _is_as_high(value, peaks.value[runs], rtol)
+            found = wanted & batch_peaks.reaches(value, peaks.value[runs], _SLACK * rtol)
             peaks.value[runs] = np.where(found, value, peaks.value[runs])
             peaks.time[runs] = np.where(found, time, peaks.time[runs])
 
@@ -112,23 +115,13 @@ def _zoomed(batch: Batch, members: Sequence[Member], grid: Array, peaks: Peaks) 
     for column in np.flatnonzero(peaks.rough.any(axis=0)).tolist():
         alone = batch._replace(series=(batch.series[column],))
         rough = np.flatnonzero(peaks.rough[:, column])
-        for part in _slices(len(rough), batch.most_at_once(batch_peaks.ZOOM_READINGS)):
+        for part in slices(len(rough), batch.most_at_once(batch_peaks.ZOOM_READINGS)):
             runs = rough[part]
             read = partial(_read, alone, [members[k] for k in runs])
             top, when = batch_peaks.zoom(read, grid[runs], time[runs, column], rtol)
-            found = _is_as_high(top, value[runs, column], rtol)
+            found = batch_peaks.reaches(top, value[runs, column], _SLACK * rtol)
             value[runs[found], column], time[runs[found], column] = top[found], when[found]
     return Peaks(value, time, np.zeros_like(peaks.rough))
-
-
-def _is_as_high(closer: Array, reading: Array, rtol: float) -> NDArray[np.bool_]:
-    """Should a search miss a spike that an earlier reading caught, that reading stands."""
-    with np.errstate(invalid="ignore"):
-        return closer >= reading - 10 * rtol * np.abs(reading)
-
-
-def _slices(count: int, size: int) -> Iterator[slice]:
-    return (slice(first, first + size) for first in range(0, count, size))
 
 
 def _read(batch: Batch, members: Sequence[Member], runs: NDArray[np.intp], times: Array) -> Array:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fracepi._slices import slices
 from fracepi.errors import InputError, NumericalError
 from fracepi.model.model import Model
 from fracepi.model.setting import Setting
@@ -159,8 +160,8 @@ def _statistics(values: Array, quantiles: Sequence[float]) -> Array:
     count = values.shape[1]
     stride = max(1, _NUMBERS_IN_A_JOB // count)
     with np.errstate(all="ignore"):
-        for first in range(0, len(values), stride):
-            part, columns = np.sort(values[first : first + stride]), slice(first, first + stride)
+        for columns in slices(len(values), stride):
+            part = np.sort(values[columns])
             table[0, columns] = part.mean(axis=1)
             if count > 1:
                 table[1, columns] = part.std(axis=1, ddof=1)

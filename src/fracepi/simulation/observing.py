@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fracepi._slices import slices
 from fracepi.model.evaluate import evaluate
 from fracepi.model.expression import Expression, Sum, names_in
 from fracepi.model.setting import Schedule
@@ -76,7 +77,7 @@ def observe_runs(
         changing = [slot for slot in changing if structure.constants[slot] in read]
     size = max(1, _MOST_NUMBERS_AT_ONCE // (times.shape[-1] * max(1, len(changing))))
     parts = []
-    for runs in (slice(first, first + size) for first in range(0, len(table), size)):
+    for runs in slices(len(table), size):
         own, constants = times[runs] if times.ndim > 1 else times, list(table[runs, 0].T[..., None])
         if changing:
             stage: Any = sum(own >= start[:, None] for start in starts[runs].T[1:])

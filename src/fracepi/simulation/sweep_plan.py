@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
+from fracepi._slices import slices
 from fracepi.errors import InputError
 from fracepi.model.choosing import choose_operator
 from fracepi.model.evaluate import to_text
@@ -183,8 +184,8 @@ class _Planner:
 
     def surely_usable(self, members: Sequence[Member]) -> bool:
         """A quick yes for the usual case, since no worker can start until the plan is made."""
-        firsts = range(0, len(members), _CHECKED_AT_ONCE)
-        parts = ([member.values for member in members[k : k + _CHECKED_AT_ONCE]] for k in firsts)
+        places = slices(len(members), _CHECKED_AT_ONCE)
+        parts = ([member.values for member in members[place]] for place in places)
         return len(self.models) == 1 and all(resolve_table(self.models[0], rows) for rows in parts)
 
     def names(self, given: Iterable[Any]) -> tuple[str, ...]:
