@@ -6,6 +6,7 @@ since a thread's stack could not hold them.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -21,7 +22,15 @@ from fracepi.expressions.codegen import (
     constant_array,
 )
 from fracepi.expressions.tape import LEAVES, Operation, Tape
-from fracepi.expressions.tree import Element, Expression, IndexVariable, SumOver, Symbol, indices_in
+from fracepi.expressions.tree import (
+    Element,
+    Expression,
+    IndexVariable,
+    SumOver,
+    Symbol,
+    indices_in,
+    names_in,
+)
 from fracepi.solvers.jit.structs import WIDTH
 
 if TYPE_CHECKING:
@@ -54,15 +63,27 @@ def generate_loops(
     names: Sequence[str],
 ) -> Code:
     """The function whose results are `names`: heads of `outputs`, or else ends of `flows`."""
+    inlined = _read_once(definitions, outputs, flows)
+    definitions = [rule for rule in definitions if rule.head not in inlined]
     program = _Module(layout, definitions, names)
     for rule in definitions:
         program.loop(rule.body, rule.domain, [(rule.head, "")], program.homes)
     for head, source, target, domain, _ in flows:
         ends = [(end, change) for end, change in ((source, "fsub"), (target, "fadd")) if end]
-        program.loop(head, domain, ends, program.results)
+        program.loop(inlined.get(head, head), domain, ends, program.results)
     for rule in outputs:
         program.loop(rule.body, rule.domain, [(rule.head, "")], program.results)
     return program.code()
+
+
+def _read_once(
+    definitions: Sequence[Rule], outputs: Sequence[Rule], flows: Sequence[FlowRule]
+) -> dict[Reference, Expression]:
+    """The rates that only their own flow reads. Storing them would crowd a large model's cache."""
+    rules, heads = (*definitions, *outputs), {flow.head for flow in flows}
+    uses = Counter([rule.head.name for rule in definitions] + [flow.head.name for flow in flows])
+    uses.update(name.partition("[")[0] for rule in rules for name in names_in(rule.body))
+    return {head: body for head, body, _ in definitions if head in heads and uses[head.name] == 2}
 
 
 class _Module:
