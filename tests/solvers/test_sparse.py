@@ -190,9 +190,9 @@ def test_the_layout_holds_the_factors_and_the_colours_share_no_row(seed):
     elimination = sparsity.eliminate(rows)
     at = sparsity.factor_layout(elimination)
     room = np.zeros((size, size), bool)
-    for j in range(size):
-        room[at["factor_rows"][at["tops"][j] : at["diagonals"][j] + 1], j] = True
-        room[at["factor_rows"][at["belows"][j] : at["bottoms"][j]], j] = True
+    for j, rank in enumerate(at["ranks"]):
+        for starts in (at["uppers"], at["lowers"]):
+            room[at["factor_rows"][starts[rank] : starts[rank + 1]], j] = True
     assert room.sum() == elimination.entries
     order = np.ix_(at["order"], at["order"])
     factors = (size * np.eye(size) + present * random.uniform(size=(size, size)))[order]

@@ -122,6 +122,8 @@ class Accuracy(NamedTuple):
     seeds: Sequence[int] = ()
     # Steps down to this length are held to the tolerance even if no output is near.
     resolution: float = float("inf")
+    # Whether another run starts from the end of this one, and may amplify its errors.
+    is_continued: bool = False
 
 
 class Problem(NamedTuple):

@@ -45,7 +45,7 @@ class Segment(NamedTuple):
     def problem(self, initial: Sequence[float], events: Events | None = None) -> Problem:
         """This segment without its noise. `events` go on from where they are."""
         same = None if events is None else lambda: events
-        numbers = initial, self.constants, self.span, self.accuracy
+        numbers = initial, self.constants, self.span, self.accuracy._replace(is_continued=True)
         return Problem(self.operator, *numbers, (), same, self.kernels)
 
     def stretch_constants(self) -> Array:

@@ -107,6 +107,7 @@ def pack(
         len(span.choices),
         len(problem.constants[0]),
         (len(numbers) - shared_words) // len(cases),
+        accuracy.is_continued,
         operator._continuous,
         system.reads_time,
         starts_with_newton(system),

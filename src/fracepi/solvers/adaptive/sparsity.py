@@ -127,11 +127,11 @@ def factor_layout(elimination: Elimination) -> dict[str, Indices]:
         ]
     )
     keys.sort()
+    starts = np.searchsorted(keys, np.arange(2 * size + 1) * size)
     return {
         "order": order,
-        "tops": np.searchsorted(keys, rank * size),
-        "diagonals": np.searchsorted(keys, rank * (size + 1)),
-        "belows": np.searchsorted(keys, (size + rank) * size),
-        "bottoms": np.searchsorted(keys, (size + rank + 1) * size),
+        "ranks": rank,
+        "uppers": starts[: size + 1],
+        "lowers": starts[size:],
         "factor_rows": order[keys % size],
     }

@@ -36,6 +36,7 @@ FINISHED, PAUSED, INTERRUPTED, NOT_FINITE, NO_ROOT, STEP_UNDERFLOW, NO_JUMP, STA
 RUNNING = -1
 HALTED = -2  # for events
 WANTS_MATRIX = -3
+REPEAT = -4  # from the start, with the whole tail ahead of a front
 # The iterations that are wasted before the engine asks what a better matrix would cost.
 FIRST_PRICE = 30.0
 
@@ -138,11 +139,10 @@ class NewtonMatrix:
     starts: Integers  # of the Jacobian's columns, in `rows`
     rows: Integers
     order: Integers  # the states, as pivots
-    # Where each state's column lies in `factor_rows`. U and L lie apart, as each is read alone.
-    tops: Integers  # of U, which ends with the diagonal
-    diagonals: Integers
-    belows: Integers  # of L
-    bottoms: Integers
+    ranks: Integers  # each state's place among them
+    # Where each pivot's column starts in `factor_rows`. U and L lie apart, as each is read alone.
+    uppers: Integers  # A column of U ends with the diagonal.
+    lowers: Integers
     factor_rows: Integers
 
 
@@ -175,6 +175,7 @@ class Request:
     stretches: int
     constants: int  # numbers in one set of constants
     track_words: int  # inputs for one track
+    is_continued: int  # whether another run starts from this one's end
     continuous: int  # c in the integral equation
     reads_time: int  # whether to look for undeclared jumps of the right-hand side in t
     newton: int  # whether to use Newton's method from the first step
@@ -253,7 +254,8 @@ class Solver:
     tracks: int  # address of the first Track
     lanes_wanted: OneInteger
     atol: Floats
-    atol_floor: Floats
+    given_floor: Floats  # below atol for a seed
+    atol_floor: FloatPerState  # the same, until following it proves hopeless
     switch_values: Floats  # SWITCH_WORDS for each switch
     lead_constants: Floats  # where Python writes the constants after an event
     after_event: FloatPerState  # and the state
@@ -299,6 +301,12 @@ class Solver:
     relative: FloatPerState
     noise_level: float  # 0 until rounding errors get in the way
     noise: FloatPerState  # rounding errors that reach a state through the term a g
+
+    cuts_tails: int
+    tail_growth: float  # the rate at which an error ahead of a front may grow
+    tail_depth: float  # this step's tolerance there, in e-folds below atol
+    tail_share: float  # the same as a factor, or 0
+    tail_room: float  # the e-folds that the errors so far are still below atol
 
     newton: int
     wasted: float  # iterations on steps that failed to converge

@@ -68,7 +68,8 @@ class Workspace:
         """Point the engine at a `NewtonMatrix`, and at room for its numbers."""
         if matrix is not self._matrix:
             words = WIDTH * factor_entries
-            self._entries = from_boundary(np.zeros(words + jacobian_entries + WIDTH))
+            # Unlike `zeros`, `full` asks for huge pages.
+            self._entries = from_boundary(np.full(words + jacobian_entries + WIDTH, 0.0))
             self._matrix, address = matrix, self._entries.ctypes.data
             self.set(matrix=matrix.address, factors=address, jacobian=address + 8 * words)
 

@@ -163,6 +163,23 @@ def store(numbers: Floats, index: int, vector: Lanes) -> None:
     raise NotImplementedError
 
 
+def _prefetch(builder: Any, vectors: Any, index: Any) -> Any:
+    name, flag = "llvm.prefetch.p0", ir.IntType(32)
+    function = builder.module.globals.get(name) or ir.Function(
+        builder.module, ir.FunctionType(ir.VoidType(), [POINTER, flag, flag, flag]), name
+    )
+    to_read, keep_close, data = flag(0), flag(3), flag(1)
+    return builder.call(
+        function, [offset(builder, VECTOR, vectors, index), to_read, keep_close, data]
+    )
+
+
+@primitive(_prefetch)
+def prefetch(vectors: LanesArray, index: int) -> None:
+    """Ask the cache for an item that will soon be read. It may lie outside the array."""
+    raise NotImplementedError
+
+
 @primitive(_float_at)
 def floats_from(numbers: Floats, index: int) -> Floats:
     """`numbers[index:]`."""

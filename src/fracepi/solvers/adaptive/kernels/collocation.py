@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 
-from fracepi.solvers.adaptive.kernels import control, radau, stays
+from fracepi.solvers.adaptive.kernels import control, fronts, radau, stays
 from fracepi.solvers.adaptive.kernels.linear import (
     back_substitute,
     complex_ones,
@@ -114,6 +114,7 @@ def _refactor(solver: Solver, track: Track) -> None:
     if solver.request.size > _ALWAYS_REFACTORED and 0.75 < ratio < 1.3:
         return
     differentiate(solver, track, _MIDDLE_STAGE)
+    fronts.bound_growth(solver, track)
     solver.beyond_pole = track.has_jumps != 0 and is_beyond_pole(solver, track)
     for i in range(solver.request.size):
         solver.shift[i] = track.a[i] * complex_ones(0)[0] + track.gain[i] * solver.eigenvalues[i]

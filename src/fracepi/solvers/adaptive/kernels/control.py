@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 
-from fracepi.solvers.adaptive.kernels import radau
+from fracepi.solvers.adaptive.kernels import fronts, radau
 from fracepi.solvers.adaptive.kernels.linear import (
     back_substitute,
     complex_ones,
@@ -81,7 +81,10 @@ def set_tolerances(solver: Solver, track: Track) -> None:
         is_seed = solver.atol_floor[i] < solver.atol[i] and track.state[i] > 0
         if is_seed and not (solver.from_zero[i] and distance > 1):
             # However far below atol an infection is, it may grow from there.
-            absolute = min(absolute, max(solver.atol_floor[i], solver.relative[i] * track.state[i]))
+            floor = solver.atol_floor[i]
+            if solver.tail_share > 0 and fronts.is_ahead(solver, i):
+                floor = max(floor, solver.tail_share * solver.atol[i])
+            absolute = min(absolute, max(floor, solver.relative[i] * track.state[i]))
         if track.beta[i] < 1:
             absolute += ROUNDING * solver.peak[i]
         if track.a[i] > 0:

@@ -11,6 +11,7 @@ from fracepi.solvers.adaptive.structs import (
     NOTES,
     PAUSED,
     REOPEN,
+    REPEAT,
     RUNNING,
     SKIP,
     WANTS_MATRIX,
@@ -38,8 +39,8 @@ def _open_job(solver: Solver) -> None:
     solver.negative_since, solver.fall = floats_from(notes, 2 * size), floats_from(notes, 3 * size)
     solver.edges = floats_from(notes, NOTES * size)
     solver.atol = floats_from(solver.edges, 2 * solver.request.stretches + 1)
-    solver.atol_floor = floats_from(solver.atol, size)
-    solver.switch_values = floats_from(solver.atol_floor, size)
+    solver.given_floor = floats_from(solver.atol, size)
+    solver.switch_values = floats_from(solver.given_floor, size)
 
 
 def advance(address: int, command: int) -> int:
@@ -57,15 +58,16 @@ def advance(address: int, command: int) -> int:
         try_again(solver)
     work = 0
     while True:
-        if fresh:
+        if fresh or solver.reply.status == REPEAT:
             _open_job(solver)
-            begin(solver)
+            begin(solver, not fresh)
         while solver.reply.status == RUNNING:
             if work >= _WORK_BETWEEN_PAUSES or is_full(solver):
                 return PAUSED
             work += solver.request.step_work + (solver.matrix.work if solver.newton else 0)
             proceed(solver)
-        if solver.reply.status != FINISHED or solver.request.next_job == 0:
+        fresh = solver.reply.status == FINISHED and solver.request.next_job != 0
+        if fresh:
+            solver.job += solver.request.next_job
+        elif solver.reply.status != REPEAT:
             return solver.reply.status
-        solver.job += solver.request.next_job
-        fresh = True

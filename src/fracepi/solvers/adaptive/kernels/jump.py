@@ -79,23 +79,32 @@ def _factor_at(solver: Solver, track: Track, sigma: float) -> None:
 
 
 @kernel
+def _improve(solver: Solver, track: Track, sigma: float, factored: bool) -> bool:
+    """One iteration. It leaves the change in u in `solver.correction`."""
+    if not _evaluate_at(solver, track):
+        return False
+    for i in range(solver.request.size):
+        residual = sigma * (solver.value[i][0] - track.slope[i]) - track.rate[i][0]
+        solver.correction[i] = complex_ones(0)[0] * (residual if track.a[i] > 0 else 0.0)
+    if factored:
+        back_substitute(solver, solver.correction)
+    for i in range(solver.request.size):
+        if track.a[i] > 0:
+            track.rate[i] += solver.correction[i][0]
+    return True
+
+
+@kernel
 def _stride(solver: Solver, track: Track, sigma: float, factored: bool) -> bool:
     """Iterate to the root at `sigma`, from the u in `solver.estimate`."""
-    size = solver.request.size
     first_move = 0.0
     change = math.inf
     for iteration in range(_MOST_ITERATIONS):
-        if not _evaluate_at(solver, track):
+        if not _improve(solver, track, sigma, factored):
             return False
-        for i in range(size):
-            residual = sigma * (solver.value[i][0] - track.slope[i]) - track.rate[i][0]
-            solver.correction[i] = complex_ones(0)[0] * (residual if track.a[i] > 0 else 0.0)
-        if factored:
-            back_substitute(solver, solver.correction)
         change = distance = 0.0
-        for i in range(size):
+        for i in range(solver.request.size):
             if track.a[i] > 0:
-                track.rate[i] += solver.correction[i][0]
                 magnitude = abs(track.state[i]) + abs(track.stage[i][0])
                 negligible = solver.atol[i]
                 if track.state[i] > 0:  # A seed keeps its digits however small it is.
@@ -114,6 +123,34 @@ def _stride(solver: Solver, track: Track, sigma: float, factored: bool) -> bool:
 
 
 @kernel
+def _has_rough_seed(solver: Solver, track: Track) -> bool:
+    """Whether the last iteration moved a seed below atol by more than the steps will allow."""
+    rtol = solver.request.rtol
+    for i in range(solver.request.size):
+        allowed = rtol * abs(track.stage[i][0])
+        if solver.atol_floor[i] < solver.atol[i] and allowed < solver.atol[i]:
+            move = abs(track.a[i] * solver.correction[i][0])
+            if move > max(1e-3 * allowed, 1e-14 * abs(track.stage[i][0]), solver.atol_floor[i]):
+                return True
+    return False
+
+
+@kernel
+def _refine_seeds(solver: Solver, track: Track) -> None:
+    """A seed that jumps from zero is so far right only to atol, but will be followed by rtol.
+
+    Without a matrix, each iteration reaches one more link of a chain.
+    """
+    for iteration in range(_MOST_ITERATIONS if solver.newton else _MOST_STRIDES):
+        if not _has_rough_seed(solver, track):
+            return
+        if solver.newton and iteration == 0:
+            _factor_at(solver, track, 1.0)
+        if not _improve(solver, track, 1.0, solver.newton != 0):
+            return
+
+
+@kernel
 def _follow_root(solver: Solver, track: Track, strides: int) -> bool:
     size = solver.request.size
     sigma, stride = 0.0, 1.0
@@ -125,6 +162,7 @@ def _follow_root(solver: Solver, track: Track, strides: int) -> bool:
         target = min(1.0, sigma + stride)
         if _stride(solver, track, target, sigma > 0 and solver.newton != 0):
             if target == 1:
+                _refine_seeds(solver, track)
                 return True
             sigma, stride = target, 2 * stride
             for i in range(size):

@@ -24,6 +24,7 @@ from fracepi.solvers.jit.lanes import (
     if_below,
     imaginary_parts,
     largest,
+    prefetch,
     real_parts,
     splat,
     times_i,
@@ -33,6 +34,8 @@ from fracepi.solvers.jit.structs import WIDTH, Lanes, LanesArray
 
 _PAIRS = WIDTH // 2
 _DIFFERENCE_STEP = math.sqrt(EPSILON)
+# Factors that outgrow the cache are asked for early: the processor does not foresee these loops.
+_ENTRIES_AHEAD, _PIVOTS_AHEAD = 64, 24
 
 complex_ones = table(np.repeat([1.0, 0.0], _PAIRS))
 
@@ -149,10 +152,13 @@ def size_terms(solver: Solver, track: Track) -> None:
 
 
 @kernel
-def _subtract_multiple(solver: Solver, x: LanesArray, factor: Lanes, first: int, stop: int) -> None:
+def _subtract_multiple(
+    solver: Solver, x: LanesArray, factor: Lanes, first: int, stop: int, ahead: int
+) -> None:
     """x -= factor times the part of a column that is `solver.factors[first:stop]`."""
     rows, factors, turned = solver.matrix.factor_rows, solver.factors, times_i(factor)
     for entry in range(first, stop):
+        prefetch(factors, entry + ahead)
         i, z = rows[entry], factors[entry]
         x[i] = x[i] - real_parts(z) * factor - imaginary_parts(z) * turned
 
@@ -171,11 +177,16 @@ def factor(solver: Solver) -> None:
     rows, one = matrix.factor_rows, complex_ones(0)[0]
     for k in range(solver.request.size):
         j = matrix.order[k]
-        top, middle = matrix.tops[j], matrix.diagonals[j]
-        below, bottom = matrix.belows[j], matrix.bottoms[j]
+        top, middle = matrix.uppers[k], matrix.uppers[k + 1] - 1
+        below, bottom = matrix.lowers[k], matrix.lowers[k + 1]
+        coming = matrix.order[min(k + _PIVOTS_AHEAD, solver.request.size - 1)]
+        prefetch(column, coming)
+        prefetch(solver.shift, coming)
         for entry in range(top, middle):
+            prefetch(factors, entry + _ENTRIES_AHEAD)
             column[rows[entry]] = splat(0.0)
         for entry in range(below, bottom):
+            prefetch(factors, entry + _ENTRIES_AHEAD)
             column[rows[entry]] = splat(0.0)
         column[j] = one
         _subtract_jacobian(solver, j, solver.shift[j])
@@ -186,9 +197,9 @@ def factor(solver: Solver) -> None:
         for entry in range(top, middle):
             i = rows[entry]
             above = factors[entry] = column[i]
-            first, stop = matrix.belows[i], matrix.bottoms[i]
+            first, stop = matrix.lowers[matrix.ranks[i]], matrix.lowers[matrix.ranks[i] + 1]
             if stop - first <= 2 * WIDTH or largest(abs(above)) != 0:
-                _subtract_multiple(solver, column, above, first, stop)
+                _subtract_multiple(solver, column, above, first, stop, 0)
         # A real shift can make a pivot vanish. It gets the size of the Jacobian's own error.
         pivot = column[j]
         pivot = if_below(squared_modulus(pivot), splat(EPSILON**2), _DIFFERENCE_STEP * one, pivot)
@@ -203,18 +214,26 @@ def back_substitute(solver: Solver, x: LanesArray) -> None:
     size, matrix = solver.request.size, solver.matrix
     for k in range(size):
         j = matrix.order[k]
-        _subtract_multiple(solver, x, x[j], matrix.belows[j], matrix.bottoms[j])
+        prefetch(x, matrix.order[min(k + _PIVOTS_AHEAD, size - 1)])
+        _subtract_multiple(solver, x, x[j], matrix.lowers[k], matrix.lowers[k + 1], _ENTRIES_AHEAD)
     for k in range(size - 1, -1, -1):
-        j = matrix.order[k]
-        x[j] = _multiply(solver.factors[matrix.diagonals[j]], x[j])
-        _subtract_multiple(solver, x, x[j], matrix.tops[j], matrix.diagonals[j])
+        j, middle = matrix.order[k], matrix.uppers[k + 1] - 1
+        prefetch(x, matrix.order[max(k - _PIVOTS_AHEAD, 0)])
+        prefetch(solver.factors, middle - _ENTRIES_AHEAD)
+        x[j] = _multiply(solver.factors[middle], x[j])
+        _subtract_multiple(solver, x, x[j], matrix.uppers[k], middle, -_ENTRIES_AHEAD)
+
+
+@kernel
+def _reciprocal_pivot(solver: Solver, j: int) -> Lanes:
+    return solver.factors[solver.matrix.uppers[solver.matrix.ranks[j] + 1] - 1]
 
 
 @kernel
 def growth_rate(solver: Solver, j: int) -> float:
     """How fast a disturbance of state j may grow: by itself, or through those before it in the
     factors. That is the real part of lambda, if its pivot is 1 - shift lambda."""
-    reciprocal, shift = solver.factors[solver.matrix.diagonals[j]], solver.shift[j]
+    reciprocal, shift = _reciprocal_pivot(solver, j), solver.shift[j]
     rest = shift - _multiply(reciprocal, shift) / squared_modulus(reciprocal)
     return max(diagonal(solver, j), largest(real_parts(rest) / squared_modulus(shift)))
 
@@ -241,5 +260,5 @@ def is_beyond_pole(solver: Solver, track: Track) -> bool:
     factor(solver)
     negative = False
     for j in range(size):
-        negative ^= solver.factors[matrix.diagonals[j]][0] < 0
+        negative ^= _reciprocal_pivot(solver, j)[0] < 0
     return negative

@@ -8,6 +8,7 @@ from fracepi.solvers.adaptive.kernels import (
     collocation,
     control,
     delays,
+    fronts,
     ladder,
     memory,
     output,
@@ -30,6 +31,7 @@ from fracepi.solvers.adaptive.structs import (
     HALTED,
     HEIGHT,
     NOT_FINITE,
+    REPEAT,
     RUNNING,
     SMALLEST_OCTAVE,
     STALLED,
@@ -250,7 +252,7 @@ def try_again(solver: Solver) -> None:
 
 
 @kernel
-def begin(solver: Solver) -> None:
+def begin(solver: Solver, is_repeat: bool) -> None:
     request, reply = solver.request, solver.reply
     reply.status = RUNNING
     reply.culprit = reply.diagnostics = reply.steps = reply.rejected = 0
@@ -265,6 +267,7 @@ def begin(solver: Solver) -> None:
     horizon = solver.edges[request.stretches] - solver.start
     solver.slowest_rung = memory.slowest_rung(horizon if horizon > 0 else 1.0)
     own.begin(solver)
+    fronts.begin(solver, is_repeat)
     chain_removals(solver)
     for number in range(request.tracks):
         _load_track(solver, as_track(track_address(solver, number)), number)
@@ -408,6 +411,8 @@ def _attempt_step(solver: Solver) -> None:
     _prepare_track(solver, lead, blocks)
     if solver.noise_level > 0:
         control.estimate_noise(solver, lead)
+    if solver.cuts_tails:
+        fronts.choose_depth(solver)
     control.set_tolerances(solver, lead)
     outcome = collocation.solve_stages(solver, lead)
     if outcome != FINISHED:
@@ -427,6 +432,9 @@ def _attempt_step(solver: Solver) -> None:
     if share < 1:
         solver.reply.rejected += 1
         solver.wanted_step = share * solver.step
+        return
+    if solver.cuts_tails and not fronts.has_room(solver, lead):
+        solver.reply.status = REPEAT
         return
     solver.wanted_step = control.step_after_acceptance(solver, lead, error)
     _accept(solver, blocks, closes)

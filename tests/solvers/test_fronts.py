@@ -1,0 +1,108 @@
+"""The tail ahead of a front is cut short, but only where it cannot grow to matter."""
+
+import tomllib
+
+import numpy as np
+import pytest
+from closed_forms import tolerances_used
+from scipy.linalg import expm
+
+import fracepi as fe
+
+pytestmark = pytest.mark.filterwarnings("ignore::fracepi.FracepiWarning")
+CELLS, EXCHANGE, END = 400, 10.0, 60
+
+
+def line(growth, cells=CELLS, exchange=EXCHANGE, until=END):
+    """It starts in the first cell, and grows at a rate that may read x, t and `late`."""
+    moves = "".join(
+        f'"{way}[x]" = {{ from = "U[x]", to = "U[x {sign} 1]", rate = "{exchange}*U[x]" }}\n'
+        for way, sign in (("right", "+"), ("left", "-"))
+    )
+    text = f"""
+        [strata]
+        x = {cells}
+        [parameters]
+        late = 0
+        [compartments]
+        "U[x]" = "step(1.5 - x)"
+        [run]
+        until = {until}
+        [flows]
+        "growth[x]" = {{ to = "U[x]", rate = "({growth})*U[x]" }}
+        {moves}"""
+    return fe.Model(**tomllib.loads(text))
+
+
+def exact(*periods):
+    """By powers of matrices with no negative entry, which keep the digits of the smallest."""
+    links = EXCHANGE * (np.eye(CELLS, k=1) + np.eye(CELLS, k=-1))
+    state, shift = np.eye(CELLS)[0], 2 * EXCHANGE
+    for days, growth in periods:
+        step = days / 2**12
+        positive = step * (links + np.diag(shift + growth - links.sum(axis=0)))
+        series = np.eye(CELLS)
+        for power in range(14, 0, -1):
+            series = np.eye(CELLS) + positive @ series / power
+        state = np.linalg.matrix_power(series * np.exp(-shift * step), 2**12) @ state
+    return state
+
+
+FAR = np.arange(1, CELLS + 1) > 350
+
+
+def test_a_far_place_that_grows_faster_is_seeded_by_the_tail():
+    run = fe.simulate(line("0.1 + 4*step(x - 350.5)"))
+    wanted = exact((END, 0.1 + 4 * FAR))
+    assert exact((END, 0.1))[FAR].max() < 1e-20
+    assert wanted[FAR].max() > 1
+    assert tolerances_used(run.y[-1], wanted, 1e-6, 1e-10) < 10
+
+
+@pytest.fixture(scope="module")
+def after_late_growth():
+    wanted = exact((50, 0.0), (10, 8.0 * FAR))
+    assert exact((50, 0.0))[FAR].max() < 1e-25
+    assert wanted[FAR].max() > 1
+    return wanted
+
+
+@pytest.mark.parametrize("way", ["change", "time", "pieces", "event"])
+def test_growth_that_comes_late_finds_the_whole_tail(way, after_late_growth):
+    model = line(f"{'8*step(t - 50)' if way in ('time', 'pieces') else 'late'}*step(x - 350.5)")
+    options = {}
+    if way == "change":
+        model = model.with_changes([{"at": 50, "late": 8}])
+    elif way == "pieces":
+        options["operator"] = fe.Piecewise((fe.Classical(), 50), fe.Classical())
+    elif way == "event":
+        model = fe.Model(
+            **tomllib.loads(model.text), events={"rise": {"at": 50, "set": {"late": 8}}}
+        )
+    run = fe.simulate(model, **options)
+    assert tolerances_used(run.y[-1], after_late_growth, 1e-6, 1e-10) < 10
+
+
+@pytest.mark.parametrize("order", [1, 0.9])
+def test_a_longer_line_needs_few_more_steps(order):
+    short, long = (
+        fe.simulate(line("0.1", cells, 100, 100), fe.Caputo(order)) for cells in (300, 3000)
+    )
+    assert long.stats.steps < 2 * short.stats.steps
+    assert tolerances_used(long.y[:5, :100], short.y[:5, :100], 1e-6, 1e-10) < 2
+
+
+@pytest.mark.parametrize("exchange", [0.1, 3, 30])
+@pytest.mark.parametrize("order", [0.6, 0.92])
+def test_the_initial_jump_reaches_the_whole_tail(order, exchange):
+    """Under Caputo-Fabrizio, (I - aA) y' = bAy from y(0+) = (I - aA)^-1 y0."""
+    operator = fe.CaputoFabrizio(order, start="jump")
+    run = fe.simulate(line("0.1", 200, exchange), operator, times=[1e-9, 5])
+    links = exchange * (np.eye(200, k=1) + np.eye(200, k=-1))
+    rates = links + np.diag(0.1 - links.sum(axis=0))
+    at_once = np.linalg.inv(np.eye(200) - (1 - order) * rates)
+    followed = at_once[:, 0] > 1e-200
+    assert at_once[followed, 0].min() < 1e-20
+    np.testing.assert_allclose(run.y[0, followed], at_once[followed, 0], rtol=1e-5)
+    wanted = expm(5 * order * at_once @ rates) @ at_once[:, 0]
+    assert tolerances_used(run.y[1], wanted, 1e-6, 1e-10) < 2
