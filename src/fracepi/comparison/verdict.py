@@ -20,7 +20,6 @@ from fracepi.fitting.summary import interval_text
 from fracepi.fitting.uncertainty.curvature import degrees_of_freedom
 
 LEVEL = 0.05
-_MARGIN = 1.0  # by which memory's BIC must be below that of every ordinary explanation
 _CLEAR = 2.0  # A smaller difference in BIC means little.
 
 
@@ -93,23 +92,19 @@ def judge(candidates: Sequence[Candidate], left_out: Collection[str]) -> MemoryV
 def _standing_against(memory: Candidate, ordinary: Sequence[Candidate]) -> str:
     """Why an ordinary explanation keeps memory from winning; empty if none does."""
     rival = ordinary[0]
-    if rival.operator == "classical" and rival.bic <= memory.bic + _MARGIN:
-        return (
-            f"the data cannot tell them apart once the order is paid for ({_scores(rival, memory)})"
-        )
-    if rival.bic < memory.bic - _CLEAR:
-        return f"{rival._phrase} fits better still ({_scores(rival, memory)})"
-    if rival.bic <= memory.bic + _MARGIN:
-        return f"the data cannot tell it from {rival._phrase} ({_scores(rival, memory)})"
-    # AIC charges less for a parameter. Memory must win by it too against contact that changes, as
-    # it does in most outbreaks; and a Mittag-Leffler stay, which any long tail resembles, clearly.
-    is_stay = memory.operator == MITTAG_LEFFLER
-    for one in ordinary:
-        if (
-            is_stay or one.operator == CHANGING_CONTACT
-        ) and one.aic <= memory.aic + _CLEAR * is_stay:
-            scores = f"AIC {one.aic:,.1f} against {memory.aic:,.1f}"
-            return f"the data cannot tell it from {one._phrase} ({scores})"
+    if rival.bic <= memory.bic:
+        scores = _scores(rival, memory)
+        if rival.operator == "classical":
+            return f"the data cannot tell them apart once the order is paid for ({scores})"
+        if rival.bic < memory.bic - _CLEAR:
+            return f"{rival._phrase} fits better still ({scores})"
+        return f"the data cannot tell it from {rival._phrase} ({scores})"
+    # Any long tail resembles a Mittag-Leffler stay, which must therefore lead clearly, and by AIC,
+    # which charges its rivals less for their parameters.
+    closest = min(ordinary, key=lambda one: one.aic)
+    if memory.operator == MITTAG_LEFFLER and closest.aic <= memory.aic + _CLEAR:
+        scores = f"AIC {closest.aic:,.1f} against {memory.aic:,.1f}"
+        return f"the data cannot tell it from {closest._phrase} ({scores})"
     return ""
 
 
@@ -140,7 +135,7 @@ def _caution(
 ) -> str:
     reasons = []
     if rival.bic < memory.bic + _CLEAR:
-        reasons.append("that lead is slight")
+        reasons.append("that lead is too slight to rule the closest out, so report both")
     if any("bound" in row.remark for row in classical.fit._estimate_rows(with_r0=False)):
         reasons.append("a bound holds the classical fit back")
     if CHANGING_CONTACT in left_out:
