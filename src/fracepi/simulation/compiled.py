@@ -6,7 +6,7 @@ import weakref
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from itertools import permutations
+from itertools import pairwise, permutations
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from fracepi.expressions import codegen
 from fracepi.expressions.arrays import FlowRule, Rule, names_of
 from fracepi.expressions.tree import Expression, Negative, Number, Sum, Symbol, children, names_in
+from fracepi.model.file.strata import split_key
 from fracepi.model.file.structure import Structure
 from fracepi.model.interface import events_of, structure_of
 from fracepi.model.model import Model
@@ -85,6 +86,7 @@ class Compiled:
         self.rows = structure.rows
         self.signed = frozenset(self.rows[name] for name in structure.signed)
         self.seeds = _seeds(structure)
+        self.arrays = _arrays(structure) if structure.shapes else []
         self._set_by_events = {name for event in events for name in event.values}
         self._watching: dict[tuple[str, ...], Watching] = {}
 
@@ -195,6 +197,12 @@ def _load(code: codegen.Code) -> native.Library:
     return native.load_library(
         "model", code.assembly.encode(), ["rhs"], lambda: native.object_code(code.assembly, effort)
     )
+
+
+def _arrays(structure: Structure) -> list[slice]:
+    """Where each compartment lies among the states, with all its groups."""
+    stops = {split_key(name)[0]: i for i, name in enumerate(structure.states, 1)}
+    return [slice(*ends) for ends in pairwise([0, *stops.values()])]
 
 
 def _seeds(structure: Structure) -> tuple[int, ...]:

@@ -51,7 +51,7 @@ def set_up(
     `like` is a nearby setting, if the difference between the two is to be a derivative.
     """
     operator, initial, schedule, eventful, memory = setting
-    tolerances = arguments.absolute_tolerances(atol, rtol, initial)
+    tolerances = arguments.absolute_tolerances(atol, rtol, initial, code.arrays)
     tolerances += [min(tolerances)] * (code.system.hidden + code.system.accumulators)
     longest = end / _FEWEST_STEPS_IF_FORCED if code.system.reads_time else math.inf
     accuracy = Accuracy(rtol, tolerances, longest, code.seeds)

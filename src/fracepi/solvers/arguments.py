@@ -83,10 +83,16 @@ def check_rtol(rtol: Any) -> float:
     return checked
 
 
-def absolute_tolerances(atol: Any, rtol: float, initial: Sequence[float]) -> list[float]:
-    """One atol per state. The default follows the problem's units, and its smallest seed."""
+def absolute_tolerances(
+    atol: Any, rtol: float, initial: Sequence[float], arrays: Sequence[slice] = ()
+) -> list[float]:
+    """One atol per state. The default follows the problem's units, and its smallest seed.
+
+    If `arrays` divide the states, each counts by its largest, and not by the tail of a bell curve.
+    """
     if atol is None:
-        smallest = min(1.0, min(filter(None, map(abs, initial)), default=1.0))
+        sizes = [max(map(abs, initial[part])) for part in arrays] or map(abs, initial)
+        smallest = min(1.0, min(filter(None, sizes), default=1.0))
         return [max(_ATOL_SHARE * rtol * smallest, 1e-200)] * len(initial)
     given: list[float] = [atol] if type(atol) is float else number_array("atol", atol).tolist()
     if len(given) not in (1, len(initial)):

@@ -17,6 +17,7 @@ from fracepi.solvers.adaptive.kernels.linear import (
     growth_rate,
     squared_modulus,
 )
+from fracepi.solvers.adaptive.kernels.system import clamped, evaluate_g, weigh
 from fracepi.solvers.adaptive.structs import OUTFLOW, PLAIN, Solver, Track
 from fracepi.solvers.jit.compiler import kernel
 from fracepi.solvers.jit.lanes import LAST, largest, mix, smallest, splat, total
@@ -33,6 +34,7 @@ ROUNDING = 2e-14
 _LOOSEST_OPENING = 1e-3
 _LOOSEST_ELSEWHERE = 1e-4
 _TARGET_ERROR = 0.3
+_LEFTOVER_MARGIN = 10.0
 _QUIET = 0.1  # of a state's size: its motion in a step
 _HARMLESS_GROWTH = 0.05  # in a step
 
@@ -112,26 +114,45 @@ def heed_growth(solver: Solver, track: Track) -> None:
 
 
 @kernel
-def estimate_noise(solver: Solver, track: Track) -> None:
-    """How far rounding errors in each state move the others, up to three links away.
+def _measure_leftover(solver: Solver, track: Track) -> None:
+    """noise = how far the slope is from g. A seed may have been iterated only to atol so far."""
+    size, now = solver.request.size, splat(solver.start + solver.elapsed)
+    for i in range(size):
+        track.stage[i], solver.noise[i] = splat(track.state[i]), 0.0
+    if solver.elapsed > 0 and solver.failures > 0:
+        solver.stage_times[0] = clamped(solver, now)
+        weigh(solver, track, now)
+        evaluate_g(solver, track, solver.value, 1)
+        for i in range(size):
+            leftover = _LEFTOVER_MARGIN * abs(solver.value[i][0] - track.slope[i])
+            if leftover < solver.atol[i]:
+                solver.noise[i] = leftover
 
-    Through the term a g they act at once, so no smaller step can reduce them.
+
+@kernel
+def estimate_noise(solver: Solver, track: Track) -> None:
+    """How far rounding errors, and what the last iteration left over, move each state.
+
+    Through the term a g they act at once and along any chain, so no smaller step can reduce them.
     """
     size, matrix, noise = solver.request.size, solver.matrix, solver.noise
+    _measure_leftover(solver, track)
+    for j in range(size):
+        magnitude = solver.noise_level * (abs(track.state[j]) + abs(track.a[j] * track.slope[j]))
+        for entry in range(matrix.starts[j], matrix.starts[j + 1]):
+            if matrix.rows[entry] != j:
+                noise[matrix.rows[entry]] += abs(solver.jacobian[entry]) * magnitude
+    most = 0.0
     for i in range(size):
-        noise[i] = 0.0
-    for _ in range(3):
-        for j in range(size):
-            magnitude = abs(track.state[j]) + abs(track.a[j] * track.slope[j])
-            solver.estimate[j], noise[j] = solver.noise_level * magnitude + noise[j], 0.0
-        for j in range(size):
-            for entry in range(matrix.starts[j], matrix.starts[j + 1]):
-                if matrix.rows[entry] != j:
-                    noise[matrix.rows[entry]] += abs(solver.jacobian[entry]) * solver.estimate[j]
-        for i in range(size):
-            noise[i] *= track.a[i] / (1 + abs(track.a[i] * diagonal(solver, i)))
+        solver.correction[i] = complex_ones(0)[0] * noise[i]
+        most = max(most, track.a[i] * noise[i])
+    back_substitute(solver, solver.correction)
     for i in range(size):
-        solver.noise[i] += solver.noise_level * abs(track.a[i] * track.slope[i])
+        nearby = noise[i] / (1 + abs(track.a[i] * diagonal(solver, i)))
+        spread = track.a[i] * largest(abs(solver.correction[i]))
+        noise[i] = track.a[i] * (nearby + solver.noise_level * abs(track.slope[i]))
+        if spread > 0:  # Near a pole it would excuse any error.
+            noise[i] += min(spread, most)
 
 
 @kernel

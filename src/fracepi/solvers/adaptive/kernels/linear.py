@@ -96,7 +96,7 @@ def _move_colour(solver: Solver, track: Track, lane: int, colour: int, place: in
         size_of_y = abs(y) + abs(y - track.state[j])
         if track.a[j] > 0:
             size_of_y += abs(track.a[j] * value[j * WIDTH + lane])
-        moved = y + max(_DIFFERENCE_STEP * size_of_y, 1e-3 * solver.atol[j])
+        moved = y + max(_DIFFERENCE_STEP * size_of_y, 1e-3 * solver.atol[j], solver.noise[j])
         solver.probe[j] = with_lane(splat(y), place, moved)
 
 

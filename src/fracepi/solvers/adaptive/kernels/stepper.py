@@ -375,6 +375,9 @@ def _reject(solver: Solver, cause: int, error: float) -> None:
     struggling = solver.failures >= 3 or solver.step < 1e-3 * solver.elapsed
     if struggling and solver.newton and lead.has_jumps:
         solver.noise_level = min(max(2 * solver.noise_level, EPSILON), _MOST_NOISE)
+    elif lead.has_jumps and solver.step < 1e-3 * solver.elapsed:
+        solver.wasted = math.inf  # Noise may be to blame, and its estimate needs a matrix.
+        _weigh_matrix(solver, lead)
     control.give_up_hopeless_decay(solver, lead)
     if cause == STEP_UNDERFLOW:
         solver.wanted_step = control.step_after_rejection(solver, lead, error)
@@ -400,6 +403,8 @@ def _attempt_step(solver: Solver) -> None:
         if echo < solver.end:
             _end_at_echo(solver, echo)
             return
+    if solver.noise_level > 0:
+        control.estimate_noise(solver, lead)
     closes = _place_step(solver)
     offsets = solver.elapsed + solver.step * radau.points(0)[0]
     solver.stage_times[0] = clamped(solver, solver.start + offsets)
@@ -409,8 +414,6 @@ def _attempt_step(solver: Solver) -> None:
             memory.wake_modes(solver, as_track(track_address(solver, number)), blocks)
         solver.live_blocks = blocks
     _prepare_track(solver, lead, blocks)
-    if solver.noise_level > 0:
-        control.estimate_noise(solver, lead)
     if solver.cuts_tails:
         fronts.choose_depth(solver)
     control.set_tolerances(solver, lead)
