@@ -6,7 +6,6 @@ since a thread's stack could not hold them.
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -63,27 +62,32 @@ def generate_loops(
     names: Sequence[str],
 ) -> Code:
     """The function whose results are `names`: heads of `outputs`, or else ends of `flows`."""
-    inlined = _read_once(definitions, outputs, flows)
-    definitions = [rule for rule in definitions if rule.head not in inlined]
+    rates, definitions = _inlined(definitions, outputs, flows)
     program = _Module(layout, definitions, names)
     for rule in definitions:
         program.loop(rule.body, rule.domain, [(rule.head, "")], program.homes)
-    for head, source, target, domain, _ in flows:
+    for rate, (_, source, target, domain, _) in zip(rates, flows, strict=True):
         ends = [(end, change) for end, change in ((source, "fsub"), (target, "fadd")) if end]
-        program.loop(inlined.get(head, head), domain, ends, program.results)
+        program.loop(rate, domain, ends, program.results)
     for rule in outputs:
         program.loop(rule.body, rule.domain, [(rule.head, "")], program.results)
     return program.code()
 
 
-def _read_once(
+def _inlined(
     definitions: Sequence[Rule], outputs: Sequence[Rule], flows: Sequence[FlowRule]
-) -> dict[Reference, Expression]:
-    """The rates that only their own flow reads. Storing them would crowd a large model's cache."""
-    rules, heads = (*definitions, *outputs), {flow.head for flow in flows}
-    uses = Counter([rule.head.name for rule in definitions] + [flow.head.name for flow in flows])
-    uses.update(name.partition("[")[0] for rule in rules for name in names_in(rule.body))
-    return {head: body for head, body, _ in definitions if head in heads and uses[head.name] == 2}
+) -> tuple[list[Expression], list[Rule]]:
+    """Each flow's rate, and the definitions that are left.
+
+    A rate that only its own flow reads is not stored, since that crowds a large model's cache.
+    """
+    rules = (*definitions, *outputs)
+    read = {name.partition("[")[0] for rule in rules for name in names_in(rule.body)}
+    bodies = {(head, id(domain)): body for head, body, domain in definitions}
+    read |= {flow.head.name for flow in flows if (flow.head, id(flow.domain)) not in bodies}
+    unread = {flow.head.name for flow in flows} - read
+    rates = [bodies[x.head, id(x.domain)] if x.head.name in unread else x.head for x in flows]
+    return rates, [rule for rule in definitions if rule.head.name not in unread]
 
 
 class _Module:
