@@ -69,15 +69,16 @@ class Plan:
             rows = np.tile(np.arange(self._size), self._states)
         else:
             starts, rows = sparsity.flattened(self._columns)
-        colour_starts, coloured = sparsity.flattened(self._groups)
+        colour = np.full(self._size, -1, np.int64)
+        for number, group in enumerate(self._groups):
+            colour[group] = number
         block = Block(NewtonMatrix, 0)
         block.set(
             is_complete=self.is_complete,
             holds_sums=self._holds_sums,
             work=self.work,
             colours=len(self._groups),
-            colour_starts=colour_starts,
-            coloured=coloured,
+            colour=colour,
             starts=starts,
             rows=rows,
             **sparsity.factor_layout(self._elimination),

@@ -134,8 +134,7 @@ class NewtonMatrix:
     holds_sums: int  # whether differences leave long sums out; that takes the last lane
     work: int  # operations to find and factor it
     colours: int
-    colour_starts: Integers  # in `coloured`
-    coloured: Integers  # columns; those of one colour share no row
+    colour: Integers  # of each column, or -1; those of one colour share no row
     starts: Integers  # of the Jacobian's columns, in `rows`
     rows: Integers
     order: Integers  # the states, as pivots

@@ -87,17 +87,13 @@ def chain_removals(solver: Solver) -> None:
 
 
 @kernel
-def _move_colour(solver: Solver, track: Track, lane: int, colour: int, place: int) -> None:
-    """Move the states of one colour a little, in the lane `place` of the probe."""
-    matrix, value = solver.matrix, as_floats(solver.value)
-    for k in range(matrix.colour_starts[colour], matrix.colour_starts[colour + 1]):
-        j = matrix.coloured[k]
-        y = as_floats(track.stage)[j * WIDTH + lane]
-        size_of_y = abs(y) + abs(y - track.state[j])
-        if track.a[j] > 0:
-            size_of_y += abs(track.a[j] * value[j * WIDTH + lane])
-        moved = y + max(_DIFFERENCE_STEP * size_of_y, 1e-3 * solver.atol[j], solver.noise[j])
-        solver.probe[j] = with_lane(splat(y), place, moved)
+def _moved(solver: Solver, track: Track, j: int, lane: int) -> float:
+    """A state at one stage, moved by enough for a difference."""
+    y = as_floats(track.stage)[j * WIDTH + lane]
+    size_of_y = abs(y) + abs(y - track.state[j])
+    if track.a[j] > 0:
+        size_of_y += abs(track.a[j] * as_floats(solver.value)[j * WIDTH + lane])
+    return y + max(_DIFFERENCE_STEP * size_of_y, 1e-3 * solver.atol[j], solver.noise[j])
 
 
 @kernel
@@ -112,22 +108,23 @@ def differentiate(solver: Solver, track: Track, lane: int) -> None:
     solver.probe_times[0] = splat(solver.stage_times[0][lane])
     for first in range(0, matrix.colours, WIDTH - matrix.holds_sums):
         colours = min(WIDTH - matrix.holds_sums, matrix.colours - first)
-        for i in range(solver.request.size):
-            solver.probe[i] = splat(stage[i * WIDTH + lane])
-        for place in range(colours):
-            _move_colour(solver, track, lane, first + place, place)
+        for j in range(solver.request.size):
+            place, still = matrix.colour[j] - first, splat(stage[j * WIDTH + lane])
+            if 0 <= place < colours:
+                still = with_lane(still, place, _moved(solver, track, j, lane))
+            solver.probe[j] = still
         lanes = -colours if matrix.holds_sums else colours
         evaluate_f(solver, track, solver.probe_times, solver.probe, solver.correction, lanes)
-        for place in range(colours):
-            colour = first + place
-            for k in range(matrix.colour_starts[colour], matrix.colour_starts[colour + 1]):
-                j = matrix.coloured[k]
-                inverse_step = 1 / (probe[j * WIDTH + place] - stage[j * WIDTH + lane])
-                for entry in range(matrix.starts[j], matrix.starts[j + 1]):
-                    row = matrix.rows[entry] * WIDTH
-                    weight = weights[row + lane] if track.has_weight else 1.0
-                    slope = (shifted[row + place] * weight - value[row + lane]) * inverse_step
-                    jacobian[entry] = slope if math.isfinite(slope) else 0.0
+        for j in range(solver.request.size):
+            place = matrix.colour[j] - first
+            if not 0 <= place < colours:
+                continue
+            inverse_step = 1 / (probe[j * WIDTH + place] - stage[j * WIDTH + lane])
+            for entry in range(matrix.starts[j], matrix.starts[j + 1]):
+                row = matrix.rows[entry] * WIDTH
+                weight = weights[row + lane] if track.has_weight else 1.0
+                slope = (shifted[row + place] * weight - value[row + lane]) * inverse_step
+                jacobian[entry] = slope if math.isfinite(slope) else 0.0
 
 
 @kernel
