@@ -21,6 +21,8 @@ from fracepi.solvers.adaptive.structs import ALGEBRAIC, Solver, Track
 from fracepi.solvers.jit.compiler import kernel, table
 from fracepi.solvers.jit.lanes import (
     as_floats,
+    as_lanes,
+    floats_from,
     if_below,
     imaginary_parts,
     largest,
@@ -179,6 +181,7 @@ def factor(solver: Solver) -> None:
         coming = matrix.order[min(k + _PIVOTS_AHEAD, solver.request.size - 1)]
         prefetch(column, coming)
         prefetch(solver.shift, coming)
+        prefetch(as_lanes(floats_from(solver.jacobian, matrix.starts[coming])), 0)
         for entry in range(top, middle):
             prefetch(factors, entry + _ENTRIES_AHEAD)
             column[rows[entry]] = splat(0.0)
