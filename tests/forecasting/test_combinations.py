@@ -1,14 +1,14 @@
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.integrate import solve_ivp
 
 import fracepi as fe
-from fracepi.fitting.observation.targets import Target
-from fracepi.forecasting import members
+from fracepi.fitting.observation.targets import Clock, Target
+from fracepi.forecasting import members, regression
 from fracepi.forecasting.combination import combine
 from fracepi.forecasting.paths import Begun
 
@@ -19,10 +19,23 @@ def seasons(weeks):
     return 300 * np.exp(2 * np.sin(2 * np.pi * np.arange(weeks) * 7 / 365.25))
 
 
-def combined(values, model):
+def combined(values, model, dated=False):
     ends = 7.0 * np.arange(1, len(values) + 1)
     history = Target("cases", "cases", True, ends - 7, ends, np.asarray(values, float))
-    return combine(model, history, ends[-1] + 7 * np.arange(1, 5), Begun(ends[-1], 0))
+    ahead = ends[-1] + 7 * np.arange(1, len(model) + 1)
+    return combine(model, history, ahead, Begun(ends[-1], 0), Clock(0, dated))
+
+
+def predictor(name, own, *others):
+    return regression.predictors(own, others, 4).change[name]
+
+
+def winters(last, shift=0, **kind):
+    """Three years of weeks that end on `last`, and peak `shift` weeks after each New Year."""
+    dates = pd.date_range(end=last, periods=156, freq="7D")
+    counts = 300 * np.exp(2 * np.cos(2 * np.pi * (dates.day_of_year - 7 * shift) / 365.25))
+    end = np.datetime64(last).astype(int) / 7
+    return members.PlaceHistory(np.array(counts), end, **{"dated": True, **kind})
 
 
 def test_the_filter_tells_growth_from_noise():
@@ -45,35 +58,92 @@ def test_past_seasons_count_only_where_seasons_repeat():
     assert members.past_seasons(counts[:50], 4)[1] == 0
 
 
-def test_similar_weeks_foretell_waves_of_any_period():
-    counts = 300 * np.exp(2 * np.sin(2 * np.pi * np.arange(230) / 13))
-    expected = np.log(counts[226:] / counts[225])
-    own = members.PlaceHistory(counts[:226], 226)
-    np.testing.assert_allclose(members.analogues([own], 0, 4), expected, atol=0.02)
+def test_a_rise_goes_further_below_the_earlier_peak_than_above_it():
+    def change(peak):
+        counts = np.concatenate([[peak], np.full(60, 100.0), 100 * np.exp(0.4 * np.arange(6))])
+        return regression.change(regression.predictors(members.PlaceHistory(counts, 0), (), 4))
+
+    assert (change(20_000) > change(700)).all()
+    assert (change(700) > change(100)).all()
+    assert (np.diff(change(20_000), prepend=0) > 0).all()
 
 
-def test_similar_weeks_come_from_places_of_any_size_at_the_same_time_of_year():
-    weeks = np.arange(104)
-    wave = np.where((weeks >= 40) & (weeks < 46), np.exp(0.5 * (weeks - 39)), 1)
-    own = members.PlaceHistory(np.full(40, 1e3), 91)  # A year after the others' last quiet week.
-    others = [members.PlaceHistory(1e3 * size * wave[:92], 91) for size in range(1, 40)]
-    assert not members.analogues([own], 1, 4).any()
-    in_season = members.analogues([own, *others], 1, 4)
-    out_of_season = members.analogues([own._replace(end=75), *others], 1, 4)
-    assert in_season[-1] > 1
-    assert not out_of_season.any()
-
-
-@pytest.mark.parametrize(("peak", "ceiling"), [(5000, 5000), (800, 800), (3, 500)])
-def test_a_rise_is_logistic_towards_the_earlier_peak(peak, ceiling):
-    counts = np.append(np.full(30, peak - 1.0), np.full(8, 999))
-    trend = members.Trend(np.log(1000), 0.4, np.ones(4), 0.1)
-    solved = solve_ivp(
-        lambda _, y: 0.4 * y * (1 - y / ceiling), (0, 4), [1000], t_eval=[1, 2, 3, 4], rtol=1e-9
-    )
+def test_the_size_of_a_place_does_not_matter():
+    model = np.tile(np.linspace(2e5, 5e5, 23), (4, 1))
+    counts = np.round(1e3 * seasons(80))
+    large = combined(100 * counts, 100 * model, dated=True).quantiles
     np.testing.assert_allclose(
-        1000 * np.exp(members.logistic_growth(counts, trend, 4)), solved.y[0]
+        large / 100, combined(counts, model, dated=True).quantiles, rtol=0.01
     )
+
+
+def test_the_new_year_lifts_only_dated_weekly_series_that_were_high_then():
+    before = predictor("new year", winters("2023-12-16"))
+    bump = np.exp(-((np.arange(-2, 3) - 0.5 / 7) ** 2) / 2)  # Mean years put it half a day late.
+    np.testing.assert_allclose(before, bump[1:] - bump[0])
+    assert predictor("new year", winters("2023-12-30"))[-1] == pytest.approx(-1, abs=0.01)
+    np.testing.assert_allclose(predictor("new year", winters("2023-10-07")), 0, atol=1e-9)
+    first_winter = winters("2023-12-16")
+    for unmoved in (
+        winters("2023-12-16", shift=26),
+        winters("2023-12-16", daily=True),
+        winters("2023-12-16", dated=False),
+        replace(first_winter, counts=first_winter.counts[-40:]),
+    ):
+        assert not predictor("new year", unmoved).any()
+
+
+def test_growth_is_drawn_towards_that_of_places_that_have_moved_alike():
+    own = members.PlaceHistory(seasons(60), 60)
+    turn = np.exp(0.4 * np.maximum(np.arange(60) - 56, 0))
+    faster, slower = (replace(own, counts=50 * own.counts * by) for by in (turn, 1 / turn))
+    assert (predictor("elsewhere", own, faster) > 0).all()
+    assert (predictor("elsewhere", own, slower) < 0).all()
+    for ignored in (
+        replace(own, counts=1e6 / own.counts),
+        replace(own, counts=np.full(60, 7.0)),
+        replace(faster, end=58),
+        replace(faster, counts=faster.counts[-5:]),
+    ):
+        assert not predictor("elsewhere", own, ignored).any()
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [3, 9, 20],
+        [0] * 60 + [1],
+        [0, 0, 1, 0, 0, 0, 2, 0] * 15,
+        [5, 80, 900, 4000, 700, 60, 4] + [0] * 40,
+        [1, 10, 100, 1000, 10_000],
+        [40] * 70 + [50_000],
+        [12] * 120,
+        seasons(160) / 1e4,
+        np.where(np.arange(130) % 52 < 20, np.nan, seasons(130).round()),
+    ],
+    ids=["short", "first", "sparse", "over", "explosive", "backlog", "flat", "rate", "gaps"],
+)
+def test_odd_series_stay_sane_for_a_year(values):
+    values = np.asarray(values, float)
+    ends, seen = 7.0 * np.arange(1, len(values) + 1), np.isfinite(values)
+    history = Target("cases", "cases", True, ends[seen] - 7, ends[seen], values[seen])
+    model = np.tile(values[-1] * np.linspace(0.5, 2, 23), (52, 1))
+    ahead = ends[-1] + 7 * np.arange(1, 53)
+    result = combine(model, history, ahead, Begun(ends[-1], 0), Clock(0, True))
+    quantiles, peak = result.quantiles, np.nanmax(values)
+    assert "trend" in result.weights
+    assert sum(result.weights.values()) == pytest.approx(1)
+    assert (np.diff(quantiles, prepend=0) >= 0).all()
+    assert quantiles[:, MEDIAN].max() < 10 * peak
+    assert quantiles.max() < 200 * peak
+    if not values[-10:].any():
+        assert quantiles[:, MEDIAN].max() <= 1
+
+
+def test_the_model_counts_for_more_with_daily_reports(local, daily):
+    weekly = daily.set_index("date").resample("W-SAT").sum()
+    by_day, by_week = (fe.forecast(local, one, as_of=AS_OF).weights for one in (daily, weekly))
+    assert by_day["cases"]["model"] > 2 * by_week["cases"]["model"] > 0
 
 
 def test_the_unit_of_a_rate_does_not_matter():
@@ -94,7 +164,7 @@ def test_only_a_model_that_says_so_is_combined_unless_asked(local, exact, daily)
     def weights(model, **options):
         return fe.forecast(model, daily[:56], weeks=1, **options).weights["cases"]
 
-    assert list(usual := weights(local)) == ["model", "damped growth", "flat baseline"]
+    assert list(usual := weights(local)) == ["model", "trend"]
     assert sum(usual.values()) == pytest.approx(1)
     assert weights(exact, combine=True) == usual
     planned = local.with_changes([{"at": 30, "beta": 0.1}])
@@ -121,8 +191,8 @@ def test_a_what_if_moves_the_combination_as_it_moves_the_model(local, daily):
     effects = [one.what_ifs["what-if"]["cases"] / one.quantiles["cases"] for one in (both, alone)]
     np.testing.assert_allclose(*effects, rtol=0.01)
     assert not np.array_equal(both.quantiles["cases"], alone.quantiles["cases"])
-    assert "damped growth" in str(both)
-    assert "damped growth" not in str(alone)
+    assert "trend" in str(both)
+    assert "trend" not in str(alone)
 
 
 def test_no_member_reads_later_reports_or_later_versions(local):
@@ -134,7 +204,7 @@ def test_no_member_reads_later_reports_or_later_versions(local):
     published_early = weeks[110:].assign(new_cases=10**6, as_of=origin)
     data = pd.concat([then, published_early, poison])
     clean = fe.forecast(local, weeks[:110])
-    assert len(clean.weights["cases"]) == 6
+    assert list(clean.weights["cases"]) == ["model", "trend", "past seasons"]
     with warnings.catch_warnings(action="ignore", category=fe.FracepiWarning):
         poisoned = fe.forecast(local, data, as_of=origin)
         rows = fe.backtest(local, data, start=origin, end=origin).to_frame()

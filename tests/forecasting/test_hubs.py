@@ -73,7 +73,7 @@ def test_many_locations_are_each_their_own_forecast(cli, states, weekly):
 
 def test_other_places_inform_a_forecast_only_as_known_at_the_as_of_date(local):
     dates, rng = pd.date_range(end="2021-03-27", periods=74, freq="7D"), np.random.default_rng(0)
-    waves = (300 * np.exp(2 * np.sin(np.arange(74) / period)) for period in (3, 4))
+    waves = (300 * np.exp(2 * np.sin((np.arange(74) + lead) / 3)) for lead in (0, 2))
     own, other = (
         pd.DataFrame({"date": dates, "location": code, "value": rng.poisson(wave), "as_of": AS_OF})
         for code, wave in zip(("US", "06"), waves, strict=True)

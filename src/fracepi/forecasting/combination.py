@@ -9,16 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fracepi._arrays import Array
-from fracepi.fitting.observation.targets import Target
-from fracepi.forecasting import members
+from fracepi.fitting.observation.targets import Clock, Target
+from fracepi.forecasting import members, regression
 from fracepi.forecasting.calendar import LONGEST_SHARED, weeks_to_last_report
 from fracepi.forecasting.drift import WEEK
 from fracepi.forecasting.members import PlaceHistory
 from fracepi.forecasting.paths import Begun
-from fracepi.forecasting.scoring import flat_baseline
 
-_FEWEST_WEEKS, _FEWEST_FOR_WAVES, _FEWEST_ELSEWHERE = 3, 30, 52
-_LOGISTIC_WEIGHT, _WEIGHT_OF_A_PLACE, _MOST_PLACES = 1.5, 0.5, 4
+_FEWEST_WEEKS = 3
+_MOST_FOR_SEASONS = 0.25
 _UNITS_IN_LARGEST = 1000
 
 
@@ -42,17 +41,18 @@ class Combined(NamedTuple):
         return moved.round() if self.whole else moved
 
 
-def past_of(history: Target, day_zero: float) -> PlaceHistory | None:
+def past_of(history: Target, clock: Clock) -> PlaceHistory | None:
     """The weekly counts, unless they are too few, too far apart or negative."""
     values = weeks_to_last_report(history)
     sparse = np.isfinite(values).sum() < _FEWEST_WEEKS or np.isnan(values[-_FEWEST_WEEKS:]).all()
-    if sparse or np.median(np.diff(history.ends)) > LONGEST_SHARED:
+    if sparse or (interval := float(np.median(np.diff(history.ends)))) > LONGEST_SHARED:
         return None
     if np.nanmin(values) < 0 or not np.nanmax(values):
         return None
     # Rates and shares are counted in a unit of their own, so that their scale does not matter.
     unit = float(np.nanmax(values)) / _UNITS_IN_LARGEST if (history.values % 1).any() else 1.0
-    return PlaceHistory(values / unit, (history.ends[-1] + day_zero) / WEEK, unit)
+    end = (history.ends[-1] + clock.day_zero) / WEEK
+    return PlaceHistory(values / unit, end, unit, clock.dated, daily=interval < 2)
 
 
 def combine(
@@ -60,12 +60,11 @@ def combine(
     history: Target,
     ends: Array,
     begun: Begun,
-    *,
-    day_zero: float = 0.0,
+    clock: Clock,
     others: Sequence[PlaceHistory] = (),
 ) -> Combined:
     """A weighted mean of each quantile's logarithm. All times are on the history's clock."""
-    own = past_of(history, day_zero)
+    own = past_of(history, clock)
     if own is None or model.min() < 0:
         return Combined.alone(model)
     unit, last = own.unit, own.unit * own.counts[-1]
@@ -87,27 +86,14 @@ def combine(
 def _members(
     own: PlaceHistory, others: Sequence[PlaceHistory], weeks: int
 ) -> tuple[dict[str, Array], dict[str, float]]:
-    """Each one's log(1 + quantile) as [week, level], and the weights, with the model's.
-
-    The clearer the series' course, the more the model counts; the noisier, the more the baseline.
-    """
-    counts = own.counts
-    trend = members.filtered(counts, weeks)
-    past = {WEEK * week: y for week, y in enumerate(counts.tolist()) if math.isfinite(y)}
-    fans = {
-        "damped growth": trend.fan(members.damped_growth(counts, trend, weeks)),
-        "flat baseline": np.log1p(flat_baseline(past, WEEK * (len(counts) - 1), weeks)),
-    }
-    share = trend.noise_share
-    weights = {"model": share**-0.5, "damped growth": 1.0, "flat baseline": share}
-    changes, slope = members.past_seasons(counts, weeks)
+    """Each one's log(1 + quantile) as [week, level], and the weights, with the model's."""
+    known = regression.predictors(own, others, weeks)
+    change, model = regression.change(known), float(regression.model_weight(known))
+    fans, weights = {"trend": regression.fan(known, change)}, {"model": model, "trend": 1 - model}
+    seasonal, slope = members.past_seasons(own.counts, weeks)
     if slope:
-        fans["past seasons"], weights["past seasons"] = trend.fan(changes), slope
-    if own.weeks_seen >= _FEWEST_FOR_WAVES:
-        fans["logistic growth"] = trend.fan(members.logistic_growth(counts, trend, weeks))
-        weights["logistic growth"] = _LOGISTIC_WEIGHT
-        places = [own, *(other for other in others if other.weeks_seen >= _FEWEST_ELSEWHERE)]
-        fans["similar weeks"] = trend.fan(members.analogues(places, slope, weeks))
-        weights["similar weeks"] = _WEIGHT_OF_A_PLACE * min(len(places), _MOST_PLACES)
-    total = sum(weights.values())
-    return fans, {name: weight / total for name, weight in weights.items()}
+        # Not fitted: the development series have too few years that repeat to say what it is worth.
+        share = _MOST_FOR_SEASONS * slope**2 * (1 - model)
+        fans["past seasons"] = regression.fan(known, seasonal)
+        weights |= {"trend": 1 - model - share, "past seasons": share}
+    return fans, weights

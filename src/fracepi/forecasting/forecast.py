@@ -282,7 +282,7 @@ def _pasts(
     for code, data in places.items():
         with suppress(InputError):  # The place's own forecast reports it.
             history = forecaster.history(_known_for_hub(forecaster, data, as_of))
-            if past := past_of(history.targets[0], history.clock.day_zero):
+            if past := past_of(history.targets[0], history.clock):
                 pasts[code] = past
     return pasts
 

@@ -279,8 +279,8 @@ class Forecaster:
                 target,
                 futures.ends + shift,
                 Begun(begun.until + shift, begun.total),
-                day_zero=history.clock.day_zero,
-                others=self.others,
+                history.clock,
+                self.others,
             )
             for own, target, begun in each
         ]
