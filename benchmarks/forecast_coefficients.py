@@ -31,7 +31,7 @@ from fracepi.forecasting import calendar, regression
 from fracepi.forecasting.combination import past_of
 from fracepi.forecasting.forecaster import Forecaster
 from fracepi.forecasting.members import PlaceHistory
-from fracepi.forecasting.regression import Coefficients, Predictors
+from fracepi.forecasting.regression import Predictors, RegressionTable
 from fracepi.forecasting.scoring import LEVELS, flat_baseline, interval
 
 WEEKS, OTHER_PLACES = 4, 5
@@ -233,7 +233,7 @@ class Sample:
         self.baseline = np.bincount(self.series, pinball(self.observed, baselines))
         self.weights, self.case_weights = map(shares, (self.group_of_series, self.groups))
 
-    def logs(self, coefficients: Coefficients) -> Array:
+    def logs(self, coefficients: RegressionTable) -> Array:
         """The combined forecasts, without past seasons, whose weight is not fitted."""
         changes = regression.change(self.known, coefficients)
         trend = regression.fan(self.known, changes, coefficients)
@@ -245,7 +245,7 @@ class Sample:
         scores = np.bincount(self.series, pinball(self.observed, np.expm1(logs)))
         return np.asarray(np.log(scores / self.baseline))
 
-    def loss(self, coefficients: Coefficients) -> float:
+    def loss(self, coefficients: RegressionTable) -> float:
         logs = self.logs(coefficients)
         of_logs = self.case_weights @ pinball(np.log1p(self.observed), logs)
         return float(self.weights @ self.log_scores(logs) + LOG_SCALE_WEIGHT * np.log(of_logs))
@@ -263,12 +263,14 @@ def shares(groups: NDArray[np.str_]) -> Array:
     return np.asarray(weights / weights.sum())
 
 
-def fitted(alone: Sample, together: Sample) -> Coefficients:
+def fitted(alone: Sample, together: Sample) -> RegressionTable:
     """For one place at a time, and then the coefficient that only other places bring in."""
 
-    def table(x: Array) -> Coefficients:
+    def table(x: Array) -> RegressionTable:
         values = iter(x.tolist())
-        return Coefficients(*({name: next(values) for name in part} for part in regression.FITTED))
+        return RegressionTable(
+            *({name: next(values) for name in part} for part in regression.FITTED)
+        )
 
     start = np.array([float(name == "error") for part in regression.FITTED for name in part])
     ridge = np.array(
@@ -280,7 +282,7 @@ def fitted(alone: Sample, together: Sample) -> Coefficients:
 
     best = table(optimize.minimize(loss, start, options={"gtol": 2e-4}).x)
 
-    def borrowing(factor: float) -> Coefficients:
+    def borrowing(factor: float) -> RegressionTable:
         return best._replace(change={**best.change, "elsewhere": factor})
 
     search = optimize.minimize_scalar(lambda x: together.loss(borrowing(x)), bounds=(0, 1))

@@ -25,7 +25,7 @@ _NEW_YEAR = -2 / 7  # 1969-12-30, in weeks
 _HOLIDAY_WEEKS, _PRESENT_WINTER, _CLEAR_EXCESS = 3, 17, 0.2
 
 
-class Coefficients(NamedTuple):
+class RegressionTable(NamedTuple):
     change: Mapping[str, float]
     """Of the median's change in log(1 + count)."""
     below: Mapping[str, float]
@@ -35,7 +35,7 @@ class Coefficients(NamedTuple):
     """Of the log odds of the model's weight."""
 
 
-FITTED = Coefficients(
+FITTED = RegressionTable(
     change={
         "constant": 0.024,
         "growth": 0.711,
@@ -83,12 +83,12 @@ def predictors(own: PlaceHistory, others: Sequence[PlaceHistory], weeks: int) ->
     )
 
 
-def change(known: Predictors, coefficients: Coefficients = FITTED) -> Array:
+def change(known: Predictors, coefficients: RegressionTable = FITTED) -> Array:
     """In the median of log(1 + count), by each week."""
     return _sum(coefficients.change, known.change)
 
 
-def fan(known: Predictors, changes: Array, coefficients: Coefficients = FITTED) -> Array:
+def fan(known: Predictors, changes: Array, coefficients: RegressionTable = FITTED) -> Array:
     """log(1 + quantile) as [..., week, level], about these changes in the level.
 
     Errors upwards add to the count and do not multiply it, since no epidemic grows for long.
@@ -103,7 +103,7 @@ def fan(known: Predictors, changes: Array, coefficients: Coefficients = FITTED) 
     )
 
 
-def model_weight(known: Predictors, coefficients: Coefficients = FITTED) -> Array:
+def model_weight(known: Predictors, coefficients: RegressionTable = FITTED) -> Array:
     return np.asarray(special.expit(_sum(coefficients.model, known.model)))
 
 
