@@ -164,3 +164,11 @@ def test_an_outbreak_from_one_cell_survives_the_continuous_start(
     run = fe.simulate(model, operator, until=100, check=True, **options)
     assert run.error_estimate < 1
     np.testing.assert_allclose(run["S"] + run["I"] + run["R"], cells, rtol=1e-9)
+
+
+def test_a_sweep_goes_on_after_a_run_that_is_repeated(after_late_growth):
+    model = line("late*step(t - 50)*step(x - 350.5)")
+    found = fe.sweep(model, {"late": [8, 0, 8]}, workers=1).summary()
+    wanted = np.array([after_late_growth.sum(), 1, after_late_growth.sum()])
+    np.testing.assert_allclose(found["final:U"], wanted, rtol=1e-5)
+    np.testing.assert_allclose(found["peak:U"], wanted, rtol=1e-5)
