@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import fracepi as fe
-from benchmarks.measuring import duration, verdict
+from benchmarks.measuring import duration, ratio, verdict
 
 ORDER, RTOL, ATOL = 0.9, 1e-6, 1e-10
 CONTACT, RECOVERY, SEED = 0.5, 0.2, 0.01
@@ -143,18 +143,23 @@ def _megabytes() -> float:
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
 
 
+def _run_of_line(cells: int, exchange: float) -> Callable[[], fe.Run]:
+    model = load_text(diffusion_text({"x": cells}, exchange))
+    return partial(fe.simulate, model, fe.Caputo(ORDER), rtol=RTOL, atol=ATOL)
+
+
 def measure_line(cells: int, exchange: float) -> None:
     """Print the seconds to load, to run first and to run again, its megabytes and its steps."""
     fe.simulate(load_text(diffusion_text({"x": 10}, 360)))
     before, start = _megabytes(), time.process_time()
-    model = load_text(diffusion_text({"x": cells}, exchange))
+    run = _run_of_line(cells, exchange)
     loading = time.process_time() - start
-    run = partial(fe.simulate, model, fe.Caputo(ORDER), rtol=RTOL, atol=ATOL)
     first, megabytes = best(run, 1), _megabytes() - before
     print(loading, first, best(run, 3), megabytes, run().stats.steps)
 
 
-def _line(cells: int, exchange: float) -> Any:
+def _line(cells: int, exchange: float) -> float:
+    """Measure it in a process of its own, and give its megabytes."""
     code = f"from benchmarks.large import measure_line; measure_line({cells}, {exchange})"
     figures = np.array(subprocess.check_output([sys.executable, "-c", code]).split(), float)
     load, first, later = map(duration, figures[:3])
@@ -162,14 +167,16 @@ def _line(cells: int, exchange: float) -> Any:
         f"{cells:,} cells, exchange rate {exchange:,}: {load} to load, {first} for the first run, "
         f"{later} for a later one ({figures[4]:.0f} steps); {figures[3]:.0f} MB more at the peak"
     )
-    return figures[2:4]
+    return float(figures[3])
 
 
 def growth() -> None:
     """Ten times the cells: of the same line, or of one ten times as long."""
-    small = _line(600, 360)
+    megabytes, small = _line(600, 360), _run_of_line(600, 360)
     for way, exchange in (("finer", 36_000), ("longer", 360)):
-        for name, times in zip(("Time", "Memory"), _line(6000, exchange) / small, strict=True):
+        memory = _line(6000, exchange) / megabytes
+        slower = ratio(_run_of_line(6000, exchange), small)
+        for name, times in (("Time", slower), ("Memory", memory)):
             verdict(f"  {name}, ten times {way}", f"{times:.1f} times", "at most 15", times <= 15)
 
 
