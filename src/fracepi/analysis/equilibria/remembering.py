@@ -200,7 +200,8 @@ class Remembering:
             rows = np.concatenate([jacobian[graph.live], totals])
             misses = np.append(values[graph.live], totals @ (state - start))
             sizes = np.abs(rows) @ np.abs(state)
-            if not np.isfinite(misses + sizes).all():
+            emptied = np.abs(state[people]) < 1e-30 * start[people]  # Its scale would underflow.
+            if emptied.any() or not np.isfinite(misses + sizes).all():
                 break
             if (np.abs(misses) <= 1e-11 * sizes).all():
                 if (state[people] > 1e-6 * start[people]).all():
